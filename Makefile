@@ -18,10 +18,11 @@ quick: $(READY) ## The same on small samples, into build/quick
 test: lint ## Lint, type-check, then run the tests and the notebooks
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env tests ilcore notebooks
 
-lint: $(READY) ## ruff and mypy
+lint: $(READY) ## ruff, mypy and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(READY) ## Time the solvers against each other (ONLY=name for some tables)
 	$(BIN)/pip install --quiet "gurobipy>=12"

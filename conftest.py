@@ -13,8 +13,8 @@ from typing import Any
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ilcore.diet.downloads import DataUnavailable, find_data
-from ilcore.files import cache_folder, project_toml
+from ilcore.io.downloads import DataUnavailable, find_data
+from ilcore.support.files import cache_folder, project_toml
 
 settings.register_profile(
     "quick",

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from benchmarks import convex, limits, linear
-from ilcore.checks import lookup
-from ilcore.files import ROOT, write_text
+from ilcore.support.checks import lookup
+from ilcore.support.files import ROOT, write_text
 
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "solvers": linear.solvers,

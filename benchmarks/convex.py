@@ -9,8 +9,8 @@ import pandas as pd
 
 import ilcore
 from benchmarks.measure import timed
-from ilcore.checks import Array
 from ilcore.experiments.convex import grid_distance, make_convex_instance
+from ilcore.support.checks import Array
 
 _PROBLEMS = 100
 _GRID_STEPS = 30

@@ -5,7 +5,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ilcore import LinearProblem
-from ilcore.checks import Array
+from ilcore.support.checks import Array
 
 
 def solve_with_gurobi(

@@ -11,7 +11,7 @@ import pandas as pd
 import ilcore
 from benchmarks.measure import in_own_process, timed
 from ilcore import diet
-from ilcore.diet.foods import GROUPS
+from ilcore.diet.foods.groups import GROUPS
 
 
 def _problem(n: int, m: int, K: int) -> tuple[Any, Any]:

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ilcore.checks import listed, lookup
+from ilcore.core.observations import Observations
+from ilcore.core.results import Fit, Path
 from ilcore.errors import InputError
 from ilcore.linear.classical import solve_ilo
 from ilcore.linear.problem import LinearProblem
-from ilcore.results import Fit, Path
 from ilcore.solve import solve_gil, solve_il, solve_mgil
+from ilcore.support.checks import Record, listed, lookup
 
 FORMAT = 1
+_SOLVERS: Record = {"il": solve_il, "ilo": solve_ilo, "gil": solve_gil, "mgil": solve_mgil}
 _TAKES = {
     "il": (),
     "ilo": (),
@@ -22,7 +24,7 @@ _TAKES = {
 
 
 def analyse(
-    X: Any,
+    X: Observations,
     problem: LinearProblem,
     model: str = "il",
     *,
@@ -36,11 +38,9 @@ def analyse(
 ) -> Fit | Path:
     """Solve the named model, refusing a setting that it would ignore. For MGIL, ``r`` ends the path."""
     lookup(model := model.lower(), list(_TAKES), "model")
-    goals = {
-        "relevant": _constraints(relevant, problem),
-        "preferred": _constraints(preferred, problem),
-    }
-    given = {"r": r, **goals, "omega": omega, "tau": tau, "max_steps": max_steps}
+    goals = {"relevant": relevant, "preferred": preferred}
+    given: Record = {"r": r} | {key: _constraints(texts, problem) for key, texts in goals.items()}
+    given |= {"omega": omega, "tau": tau, "max_steps": max_steps}
     given = {key: value for key, value in given.items() if value is not None}
     if unused := [key for key in given if key not in _TAKES[model]]:
         raise InputError(
@@ -50,33 +50,22 @@ def analyse(
         raise InputError("GIL needs r, the number of relevant constraints that bind.")
     if model == "mgil":
         given["max_binding"] = given.pop("r", None)
-    solvers: dict[str, Any] = {
-        "il": solve_il,
-        "ilo": solve_ilo,
-        "gil": solve_gil,
-        "mgil": solve_mgil,
-    }
-    return solvers[model](X, problem, **given, **options)
+    return _SOLVERS[model](X, problem, **given, **options)
 
 
-def as_json(result: Fit | Path) -> dict[str, Any]:
+def as_json(result: Fit | Path) -> Record:
     """The answer by name. A path gives its last step, and all of them under ``steps``."""
-    if isinstance(result, Path):
-        steps = {
-            "steps": [_describe(fit) for fit in result],
-            "marginal_costs": result.marginal_costs.tolist(),
-        }
-        return {
-            "format": FORMAT,
-            **_describe(result[-1]),
-            "model": "MGIL",
-            **steps,
-            "stop_reason": result.stop_reason,
-        }
-    return {"format": FORMAT, **_describe(result)}
+    if not isinstance(result, Path):
+        return {"format": FORMAT, **_describe(result)}
+    return as_json(result[-1]) | {
+        "model": "MGIL",
+        "steps": [_describe(fit) for fit in result],
+        "marginal_costs": result.marginal_costs.tolist(),
+        "stop_reason": result.stop_reason,
+    }
 
 
-def _describe(fit: Fit) -> dict[str, Any]:
+def _describe(fit: Fit) -> Record:
     problem = fit.problem
     return {
         "model": fit.model,
@@ -102,7 +91,7 @@ def _constraints(texts: Sequence[str], problem: LinearProblem) -> list[str] | No
         for name in ([text] if text in problem.row_names else text.split(","))
     ]
     if equalities := [
-        name for name in names if name in problem.equality_names and name not in problem.row_names
+        n for n in names if n in problem.equality_names and n not in problem.row_names
     ]:
         raise InputError(f"{listed(equalities)} is an equality, and so never counts as binding.")
     return names or None

@@ -8,7 +8,7 @@ import pytest
 
 from ilcore.compendium.execute import bundled_notebooks
 from ilcore.diet import load_regimen
-from ilcore.files import DATA, ROOT
+from ilcore.support.files import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,18 +1,23 @@
 """The diet dashboard: observed against recommended diets over a cohort."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import ipywidgets as w
 import pandas as pd
 
 from ilcore.apps import widgets as ui
-from ilcore.batch import run_batch
-from ilcore.diet import Cohort, load_cohort, load_regimen, nutrients_of, study
-from ilcore.diet.foods import GROUPS
-from ilcore.diet.wording import bound_in_words, goal_in_words
+from ilcore.diet import Cohort, load_cohort, load_regimen, nutrients_of
+from ilcore.diet.foods.groups import GROUPS
+from ilcore.diet.foods.wording import bound_in_words, goal_in_words
+from ilcore.diet.study.days import Day, as_table
+from ilcore.diet.study.practical import plan_day, plan_tasks
+from ilcore.diet.study.protocol import recommend_day, study_tasks
 from ilcore.errors import IlcoreError
+from ilcore.support.batch import run_batch
+from ilcore.support.checks import Record
 
 MOST_R = 4
 SUBGROUPS = ["women 51+", "men 51+", "women 18-50", "men 18-50", "women", "men", "all"]
@@ -34,11 +39,8 @@ class Dashboard:
     """Show ``view`` in a notebook. Solving runs in the background, and a newer choice supersedes it."""
 
     def __init__(self, subgroup: str = "women 51+", people: int = 12, seed: int = 0) -> None:
-        self._everyone, self._regimen, self._seed = (
-            load_cohort("all", seed),
-            load_regimen("paper-dash"),
-            seed,
-        )
+        self._everyone, self._seed = load_cohort("all", seed), seed
+        self._regimen = load_regimen("paper-dash")
         self._finished: dict[Choice, tuple[Cohort, pd.DataFrame]] = {}
         self._screen, self._solver, self._generation = threading.RLock(), threading.Lock(), 0
         self._thread: threading.Thread | None = None
@@ -46,9 +48,8 @@ class Dashboard:
             goal_in_words(row.partition(".")[0], "less" if row.endswith("lower") else "more"): row
             for row in self._regimen.relevant
         }
-        sizes = [(f"{size} at random", size) for size in sorted({people, 12, 50} - {0})] + [
-            ("everyone", 0)
-        ]
+        sizes = [(f"{size} at random", size) for size in sorted({people, 12, 50} - {0})]
+        sizes.append(("everyone", 0))
         self.subgroup = ui.field(
             w.Dropdown, "Subgroup", options=list(dict.fromkeys([subgroup, *SUBGROUPS]))
         )
@@ -98,39 +99,29 @@ class Dashboard:
                 )
                 self._thread.start()
 
-    def summary(self) -> dict[str, Any] | None:
+    def summary(self) -> Record | None:
         """Means over the days solved at this r, and the share of them on which each bound binds."""
         if (finished := self._finished.get(self.choice)) is None:
             return None
         cohort, results = finished
         rows = results[results["r"] == self.r.value]
         solved = rows[rows["status"] == "optimal"].set_index(["person", "day"])
-        foods = pd.DataFrame(
-            {
-                "observed": cohort.days.loc[solved.index].mean(),
-                "recommended": solved[list(GROUPS)].mean(),
-            }
-        )
-        binding = solved["binding"].explode().value_counts() / max(len(solved), 1)
-        counts = {
-            "days": len(rows),
-            "solved": len(solved),
-            "short": int((solved["reached"] < self.r.value).sum()),
-        }
+        observed, recommended = cohort.days.loc[solved.index].mean(), solved[list(GROUPS)].mean()
+        foods = pd.DataFrame({"observed": observed, "recommended": recommended})
         return {
             "cohort": cohort,
             "foods": foods,
             "nutrients": nutrients_of(foods.T).T,
-            "binding": binding,
-            **counts,
+            "binding": solved["binding"].explode().value_counts() / max(len(solved), 1),
+            "days": len(rows),
+            "solved": len(solved),
+            "short": int((solved["reached"] < self.r.value).sum()),
         }
 
     def _work(self, choice: Choice, generation: int) -> None:
         with self._solver:
             try:
-                finished = self._solve(
-                    choice, lambda done, total: self._report(generation, done, total)
-                )
+                finished = self._solve(choice, partial(self._report, generation))
             # Nobody is waiting on this thread, so any failure must reach the page.
             except Exception as error:
                 text = (
@@ -152,27 +143,21 @@ class Dashboard:
     ) -> tuple[Cohort, pd.DataFrame] | None:
         cohort = self._everyone.select(choice.subgroup)
         cohort = cohort.sample(choice.people, self._seed) if choice.people else cohort
-        function: Callable[[Any], Any]
-        tasks: list[Any]
+        tasks: Sequence[Day]
         if choice.mode == "paper":
             rows = [self._row_of_goal[goal] for goal in choice.goals]
-            function, tasks = (
-                study.recommend_day,
-                study.study_tasks(cohort, choice.model, rows, MOST_R, seed=self._seed),
-            )
+            tasks = study_tasks(cohort, choice.model, rows, MOST_R, seed=self._seed)
         else:
-            function, tasks = (
-                study.plan_day,
-                study.plan_tasks(
-                    cohort, "paper-dash", "practical", choice.model, choice.goals, MOST_R
-                ),
+            tasks = plan_tasks(
+                cohort, "paper-dash", "practical", choice.model, choice.goals, MOST_R
             )
-        days: list[Any] = []
+        function: Any = recommend_day if choice.mode == "paper" else plan_day
+        days: list[list[Record]] = []
         for first in range(0, len(tasks), _CHUNK):
             if not is_wanted(first, len(tasks)):
                 return None
             days += run_batch(function, tasks[first : first + _CHUNK], "", progress=False)
-        return cohort, study.as_table(days)
+        return cohort, as_table(days)
 
     def _report(self, generation: int, done: int, total: int) -> bool:
         with self._screen:

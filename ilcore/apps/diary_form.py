@@ -1,16 +1,18 @@
 """The part of the recommender where a day's food is typed, uploaded or taken from the example."""
 
 from collections.abc import Callable
-from typing import Any
 
 import ipywidgets as w
 
 from ilcore.apps.widgets import adder, field, on_change, render, section, styled
-from ilcore.diet.diary import Diary, people_in, read_diary
-from ilcore.diet.foods import EXAMPLES, GROUPS, SERVING_GRAMS
+from ilcore.diet.diaries.diary import Diary, diary_in, diary_table
+from ilcore.diet.diaries.records import people_of
+from ilcore.diet.foods.groups import EXAMPLES, GROUPS, SERVING_GRAMS
 from ilcore.errors import InputError
-from ilcore.files import DATA
-from ilcore.tables import Source
+from ilcore.io.tables import Source
+from ilcore.io.tables.table import Table
+from ilcore.support.checks import Record
+from ilcore.support.files import DATA
 
 MAX_UPLOAD_BYTES = 20 * 2**20
 FOOD_CHOICES = [(f"{group} ({EXAMPLES[group]})", group) for group in sorted(GROUPS)]
@@ -22,8 +24,8 @@ class DiaryForm:
     def __init__(self, changed: Callable[[], None]) -> None:
         self._changed = changed
         self._loaded: Diary | None = None
-        self._source: Source = ""
-        self.amounts: dict[str, Any] = {}
+        self._source: Source | Table = ""
+        self.amounts: dict[str, w.FloatText] = {}
         self.upload = w.FileUpload(
             description="Upload diary", accept=".csv,.tsv,.txt,.xlsx,.gz", icon=""
         )
@@ -53,20 +55,24 @@ class DiaryForm:
 
     def load(self, source: Source, person: str | None = None) -> None:
         """Show this person's diary from a file, or the first person's."""
+        self._read(source, person)
+
+    def _read(self, source: Source | Table, person: str | None) -> None:
         try:
-            people = people_in(source)
-            diary = read_diary(source, person or (people[0] if people else None))
+            table = source if isinstance(source, Table) else diary_table(source)
+            people = people_of(table)
+            diary = diary_in(table, person or (people[0] if people else None))
         except InputError as error:
-            self.status.value = render(
-                "message", text=f"{error}\nThe food below is unchanged.", is_error=True
-            )
+            text = f"{error}\nThe food below is unchanged."
+            self.status.value = render("message", text=text, is_error=True)
             return
-        self._source, self._loaded, days = source, diary, len(diary.days)
+        self._source, self._loaded, days = table, diary, len(diary.days)
         self._offer_people(people, diary.person)
-        self.status.value = render("message", text=f"{diary.name}: {days} day{'s' * (days > 1)}")
-        self._show(
-            {food: round(amount, 2) for food, amount in diary.days.mean().items() if amount > 0}
+        self.status.value = render(
+            "message", text=f"{diary.name}: {days} day{'s' if days > 1 else ''}"
         )
+        usual = diary.days.mean()
+        self._show({food: round(amount, 2) for food, amount in usual.items() if amount > 0})
 
     def _uploaded(self) -> None:
         if self.upload.value:
@@ -85,8 +91,8 @@ class DiaryForm:
         self.person.layout.display = None if len(people) > 1 else "none"
         self.person.observe(self._person_chosen, "value")
 
-    def _person_chosen(self, change: Any) -> None:
-        self.load(self._source, change["new"])
+    def _person_chosen(self, change: Record) -> None:
+        self._read(self._source, change["new"])
         if self._loaded and self._loaded.person != change["new"]:
             self._offer_people(list(self.person.options), self._loaded.person)
 

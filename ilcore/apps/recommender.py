@@ -7,17 +7,13 @@ import ipywidgets as w
 from ilcore.apps import widgets as ui
 from ilcore.apps.diary_form import FOOD_CHOICES, DiaryForm
 from ilcore.diet import Plan, load_regimen, recommend
-from ilcore.diet.foods import NUTRIENTS
-from ilcore.diet.regimen import regimen_names
+from ilcore.diet.foods.groups import NUTRIENTS
+from ilcore.diet.plans.regimen import regimen_names
 from ilcore.errors import IlcoreError
 
-GOALS = [
-    *(
-        f"less {name}"
-        for name in ("sodium", "sugar", "saturated fat", "cholesterol", "fat", "carbohydrate")
-    ),
-    *(f"more {name}" for name in ("fibre", "protein", "potassium", "calcium", "magnesium", "iron")),
-]
+_LESS = ("sodium", "sugar", "saturated fat", "cholesterol", "fat", "carbohydrate")
+_MORE = ("fibre", "protein", "potassium", "calcium", "magnesium", "iron")
+GOALS = [*(f"less {name}" for name in _LESS), *(f"more {name}" for name in _MORE)]
 _DIETS = [("Meat and fish (vegetarian)", "meat and fish"), ("Dairy", "dairy"), ("Gluten", "gluten")]
 
 
@@ -33,10 +29,7 @@ class Recommender:
         self.regimen = ui.field(w.Dropdown, "Regimen", options=regimens)
         self.sex = ui.field(w.Dropdown, "Sex", options=["female", "male"])
         self.age = ui.field(w.IntText, "Age (years)", value=55)
-        levels = [
-            ("from the diary", 0),
-            *((f"{level:,}", level) for level in range(1200, 3201, 100)),
-        ]
+        levels = [("from the diary", 0), *((f"{kcal:,}", kcal) for kcal in range(1200, 3201, 100))]
         self.calories = ui.field(w.Dropdown, "Energy (kcal)", options=levels)
         self.goals = ui.goal_fields(GOALS, goals, ["First goal", "Second goal", "Third goal"])
         self.exclude = ui.Picker("Exclude", [*_DIETS, *FOOD_CHOICES], self.update)

@@ -3,7 +3,6 @@
 import signal
 import socket
 import webbrowser
-from typing import Any
 
 from tornado.ioloop import IOLoop
 from tornado.web import RequestHandler
@@ -11,7 +10,7 @@ from voila.app import Voila
 
 from ilcore.apps.widgets import render
 from ilcore.errors import InputError
-from ilcore.files import NOTEBOOKS
+from ilcore.support.files import NOTEBOOKS
 
 HOST = "127.0.0.1"
 # The browser may load nothing from elsewhere, and so can send nothing there.
@@ -26,7 +25,7 @@ class _Landing(RequestHandler):
 
 
 class LandingVoila(Voila):
-    def init_handlers(self) -> list[Any]:
+    def init_handlers(self) -> list[tuple[object, ...]]:
         return [(r"/", _Landing), *super().init_handlers()]
 
 

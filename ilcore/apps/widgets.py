@@ -3,14 +3,14 @@
 import base64
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from typing import Any
 
 import ipywidgets as w
 import jinja2
 import numpy as np
 import pandas as pd
 
-from ilcore.diet.plan import templates
+from ilcore.diet.plans.plan import templates
+from ilcore.support.checks import Record
 
 NOTHING = ""
 
@@ -20,30 +20,32 @@ def _environment() -> jinja2.Environment:
     return templates().overlay(loader=jinja2.PackageLoader("ilcore.apps"))
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, **values: object) -> str:
     """A part of a page. Every value is escaped, so a user's text stays text."""
     return _environment().get_template(f"{template}.html").render(**values)
 
 
-def styled(widget: Any, css_class: str) -> Any:
+def styled(widget: w.Widget, css_class: str) -> w.Widget:
     """The widget, with a class of ``style.html``."""
     widget.add_class(css_class)
     return widget
 
 
-def field(kind: Any, label: str, **options: Any) -> Any:
+def field(kind: type[w.Widget], label: str, **options: object) -> w.Widget:
     """A labelled control that fills its column."""
     return kind(
         description=label, style={"description_width": "112px"}, layout={"width": "auto"}, **options
     )
 
 
-def section(title: str, *children: Any) -> Any:
+def section(title: str, *children: w.Widget) -> w.Widget:
     """A titled group of controls."""
     return styled(w.VBox([w.HTML(render("heading", title=title)), *children]), "il-section")
 
 
-def page(title: str, lead: str, controls: Sequence[Any], results: Sequence[Any]) -> Any:
+def page(
+    title: str, lead: str, controls: Sequence[w.Widget], results: Sequence[w.Widget]
+) -> w.Widget:
     """Controls on the left and results on the right; one above the other on a narrow screen."""
     columns = w.Box(
         [styled(w.VBox(controls), "il-controls"), styled(w.VBox(results), "il-results")]
@@ -52,13 +54,15 @@ def page(title: str, lead: str, controls: Sequence[Any], results: Sequence[Any])
     return styled(w.VBox([header, styled(columns, "il-columns")]), "il-app")
 
 
-def on_change(controls: Iterable[Any], action: Callable[[], None]) -> None:
+def on_change(controls: Iterable[w.Widget], action: Callable[[], None]) -> None:
     """Call ``action`` whenever one of the controls gets a new value."""
     for control in controls:
         control.observe(lambda _: action(), "value")
 
 
-def goal_fields(options: Sequence[str], chosen: Sequence[str], labels: Sequence[str]) -> list[Any]:
+def goal_fields(
+    options: Sequence[str], chosen: Sequence[str], labels: Sequence[str]
+) -> list[w.Widget]:
     """One list of goals for each rank."""
     values = [*chosen, *[NOTHING] * len(labels)]
     choices = [("none", NOTHING), *((goal, goal) for goal in dict.fromkeys([*options, *chosen]))]
@@ -68,12 +72,14 @@ def goal_fields(options: Sequence[str], chosen: Sequence[str], labels: Sequence[
     ]
 
 
-def chosen_goals(fields: Sequence[Any]) -> list[str]:
+def chosen_goals(fields: Sequence[w.Widget]) -> list[str]:
     """Their goals in order, without repeats."""
     return list(dict.fromkeys(each.value for each in fields if each.value))
 
 
-def adder(label: str, options: Sequence[tuple[str, str]], action: Callable[[str], None]) -> Any:
+def adder(
+    label: str, options: Sequence[tuple[str, str]], action: Callable[[str], None]
+) -> w.Widget:
     """A list that acts on what is chosen, and then goes back to its prompt."""
     menu = field(w.Dropdown, label, options=[("choose…", NOTHING), *options])
 
@@ -99,16 +105,13 @@ class Picker:
 
     def _set(self, chosen: list[str]) -> None:
         self.chosen = list(dict.fromkeys(chosen))
-        chips = [
-            w.Button(description=f"{choice} ×", tooltip=f"Remove {choice}")
-            for choice in self.chosen
-        ]
-        for chip, choice in zip(chips, self.chosen):
-            chip.on_click(
-                lambda _, gone=choice: self._set([each for each in self.chosen if each != gone])
-            )
-        self._chips.children = chips
+        self._chips.children = [self._chip(choice) for choice in self.chosen]
         self._changed()
+
+    def _chip(self, choice: str) -> w.Button:
+        chip = w.Button(description=f"{choice} ×", tooltip=f"Remove {choice}")
+        chip.on_click(lambda _: self._set([each for each in self.chosen if each != choice]))
+        return chip
 
 
 def data_link(text: str, media_type: str) -> str:
@@ -116,7 +119,7 @@ def data_link(text: str, media_type: str) -> str:
     return f"data:{media_type};charset=utf-8;base64,{base64.b64encode(text.encode()).decode()}"
 
 
-def bands(limits: pd.DataFrame, before: pd.Series, after: pd.Series) -> list[dict[str, Any]]:
+def bands(limits: pd.DataFrame, before: pd.Series, after: pd.Series) -> list[Record]:
     """For each nutrient, its range and two values, each also as a percentage of the axis."""
     rows = []
     for key in before.index:

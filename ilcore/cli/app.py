@@ -4,6 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
+from ilcore import apps
+
 
 def app(
     port: Annotated[
@@ -12,6 +14,4 @@ def app(
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Serve the nutrition recommender and the diet dashboard to this computer."""
-    from ilcore.apps.server import serve
-
-    serve(port, not no_browser)
+    apps.serve(port, not no_browser)

@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 from typer import Option
 
+import ilcore.diet
 from ilcore.errors import InputError
-from ilcore.files import DATA, write_text
+from ilcore.support.files import DATA, write_text
 
 
 def diet(
@@ -53,31 +54,20 @@ def diet(
 ) -> None:
     """Turn a client's food diary into a path of diets, as plain advice."""
     if example or template:
-        print(
-            (DATA / "examples" / ("diary.csv" if example else "template.csv")).read_text("utf-8"),
-            end="",
-        )
+        name = "diary.csv" if example else "template.csv"
+        print((DATA / "examples" / name).read_text("utf-8"), end="")
         return
-    from ilcore.diet import read_diary, recommend
-    from ilcore.diet.foods import EXAMPLES, SERVING_GRAMS
-
     if foods:
-        print(
-            "\n".join(
-                f"{group:27}{grams:6g} g  {EXAMPLES[group]}"
-                for group, grams in SERVING_GRAMS.items()
-            )
-        )
+        for group, grams in ilcore.diet.SERVING_GRAMS.items():
+            print(f"{group:27}{grams:6g} g  {ilcore.diet.EXAMPLES[group]}")
         return
     if diary is None:
         raise InputError("Name a diary file. For one to try: ilcore diet --example > diary.csv")
-    if report and (
-        report.suffix.lower() not in (".html", ".htm", ".csv")
-        or report.resolve() == diary.resolve()
-    ):
+    suffix = report.suffix.lower() if report else ""
+    if report and (suffix not in (".html", ".htm", ".csv") or report.resolve() == diary.resolve()):
         raise InputError("--report must end in .html or .csv, and must not be the diary itself.")
-    plan = recommend(
-        read_diary(diary, person, unit=unit, decimal=decimal),
+    plan = ilcore.diet.recommend(
+        ilcore.diet.read_diary(diary, person, unit=unit, decimal=decimal),
         regimen,
         prefer or (),
         exclude or (),
@@ -90,15 +80,11 @@ def diet(
         relax=relax,
     )
     if report:
-        write_text(
-            report, "\ufeff" + plan.to_csv() if report.suffix.lower() == ".csv" else plan.to_html()
-        )
+        write_text(report, "\ufeff" + plan.to_csv() if suffix == ".csv" else plan.to_html())
     if as_json:
         print(json.dumps(plan.to_dict(), indent=1))
         print("".join(f"{warning}\n" for warning in plan.warnings), end="", file=sys.stderr)
     else:
         print(plan)
-        print(
-            f"Wrote {report}" if report else "For a page to print, add --report plan.html",
-            file=sys.stderr,
-        )
+        hint = f"Wrote {report}" if report else "For a page to print, add --report plan.html"
+        print(hint, file=sys.stderr)

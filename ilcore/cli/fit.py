@@ -6,7 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import ilcore
 from ilcore.errors import InputError
+from ilcore.support.checks import Record
 
 
 def fit(
@@ -40,28 +42,19 @@ def fit(
     json_output: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Learn the decision behind a spreadsheet of observations, and the objectives that explain it."""
-    import ilcore
-    from ilcore.analysis import analyse, as_json
-
     if save and save.resolve() in (problem.resolve(), observations.resolve()):
         raise InputError("--save must not be one of the input files.")
     forward = ilcore.read_problem(problem, theta)
     X = ilcore.read_observations(observations, forward, decimal)
-    shared = {"loss": loss, "solver": solver, "time_limit": time_limit}
-    goals = {
-        "r": r,
-        "relevant": relevant or (),
-        "preferred": prefer or (),
-        "omega": omega,
-        "tau": tau,
-        "max_steps": max_steps,
-    }
-    result = analyse(X, forward, model, **goals | shared)  # type: ignore[arg-type]
+    shared: Record = {"loss": loss, "solver": solver, "time_limit": time_limit}
+    goals: Record = {"r": r, "relevant": relevant or (), "preferred": prefer or ()}
+    goals |= {"omega": omega, "tau": tau, "max_steps": max_steps}
+    result = ilcore.analyse(X, forward, model, **goals | shared)
     region = None if confidence is None else ilcore.uncertainty(X, forward, confidence, **shared)
     if save:
         ilcore.save(result, save)
     if json_output:
-        content = as_json(result)
+        content = ilcore.as_json(result)
         if region:
             content["confidence"] = {
                 "level": region.level,
@@ -71,14 +64,5 @@ def fit(
             content["confidence"]["binding_frequency"] = region.binding_frequency.dropna().to_dict()
         print(json.dumps(content, indent=1))
         return
-    shown = [
-        result,
-        *([result[-1]] if isinstance(result, ilcore.Path) else []),
-        *([region] if region else []),
-    ]
-    print(
-        "\n\n".join(
-            f"{each}\n\n{each.to_frame().round(9).to_string(na_rep='', float_format='{:.6g}'.format)}"
-            for each in shown
-        )
-    )
+    last_step = result[-1] if isinstance(result, ilcore.Path) else None
+    print("\n\n".join(each.to_text() for each in (result, last_step, region) if each))

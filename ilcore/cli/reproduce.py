@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from ilcore import compendium
 from ilcore.errors import InputError
 
 
@@ -25,8 +26,7 @@ def reproduce(
     NOTEBOOK is a name (quickstart), a folder (diet) or a path; the default is all of them.
     -p NAME VALUE sets a parameter in each chosen notebook that has it.
     """
-    from ilcore.compendium import execute
-
+    execute = compendium.execute
     names, overrides = _split(arguments or [])
     if scheduler:
         overrides["scheduler"] = scheduler

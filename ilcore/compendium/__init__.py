@@ -1,5 +1,5 @@
 """The notebooks' machinery: parameters, output folders, the manifest, and running them."""
 
-from ilcore.compendium.run import Run, start
+from ilcore._moved import lazy_names
 
-__all__ = ["Run", "start"]
+__getattr__, __dir__, __all__ = lazy_names(__name__, __file__)

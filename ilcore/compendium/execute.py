@@ -5,17 +5,16 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import papermill
 from nbclient.exceptions import DeadKernelError
 
-from ilcore.checks import listed, lookup
 from ilcore.compendium.manifest import FIGURES, output_folder, scratch_folder
 from ilcore.compendium.parameters import assigned_names
 from ilcore.errors import IlcoreError, InputError
-from ilcore.files import IS_CHECKOUT, NOTEBOOKS, ROOT, atomic_path
+from ilcore.support.checks import Record, listed, lookup
+from ilcore.support.files import IS_CHECKOUT, NOTEBOOKS, ROOT, atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
@@ -65,7 +64,7 @@ def parameter_names(path: Path) -> list[str]:
 
 
 def reproduce(
-    names: Sequence[str], quick: bool, out: Path | None, overrides: Mapping[str, Any]
+    names: Sequence[str], quick: bool, out: Path | None, overrides: Mapping[str, object]
 ) -> tuple[Path, list[NotebookError]]:
     """Run each notebook, going on past any that fails. Returns the folder and the failures."""
     chosen = select(names)
@@ -79,11 +78,7 @@ def reproduce(
         changed = set(overrides) - {"workers", "scheduler"}
         as_published = IS_CHECKOUT and Path.cwd().is_relative_to(ROOT) and not changed
         out = (
-            scratch_folder("quick")
-            if quick
-            else FIGURES
-            if as_published
-            else scratch_folder("full")
+            FIGURES if as_published and not quick else scratch_folder("quick" if quick else "full")
         )
     folder = output_folder(out, quick)
     executed = (ROOT / "build" if folder == FIGURES else folder) / "notebooks"
@@ -102,7 +97,7 @@ def reproduce(
     return folder, failures
 
 
-def execute(name: str, source: Path, target: Path, parameters: dict[str, Any]) -> None:
+def execute(name: str, source: Path, target: Path, parameters: Record) -> None:
     """Run one notebook in the caller's folder. ``target`` gets its cells even if one fails."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
     failure = None

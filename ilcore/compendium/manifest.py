@@ -2,18 +2,18 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
 from ilcore.errors import InputError
-from ilcore.files import IS_CHECKOUT, ROOT, cache_folder, write_text
+from ilcore.support.checks import Record
+from ilcore.support.files import IS_CHECKOUT, ROOT, cache_folder, write_text
 
 FORMAT = 1
 FIGURES = ROOT / "figures"
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> Record:
     """Its ``figures``, ``tables`` and ``findings``, each by name."""
     path = folder / "manifest.json"
     if not path.is_file():
@@ -27,7 +27,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def record(folder: Path, section: str, name: str, entry: dict[str, Any]) -> None:
+def record(folder: Path, section: str, name: str, entry: Record) -> None:
     """Add one entry. Notebooks may run side by side, so this takes a lock."""
     cache_folder().mkdir(parents=True, exist_ok=True)
     with FileLock(cache_folder() / "manifest.lock"):

@@ -4,13 +4,13 @@ import ast
 from collections.abc import Mapping
 from typing import Any, get_args, get_origin
 
-from ilcore.checks import lookup
 from ilcore.errors import InputError
+from ilcore.support.checks import Record, lookup
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def cast_parameters(namespace: dict[str, Any], types: Mapping[str, Any]) -> dict[str, Any]:
+def cast_parameters(namespace: Record, types: Mapping[str, object]) -> Record:
     """The notebook's parameters as ``types``. Refuses an injected name that is not one."""
     previous_cell = str(namespace.get("_i", ""))
     if previous_cell.startswith("# Parameters\n"):

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ilcore.checks import listed
 from ilcore.compendium.manifest import FIGURES, read_manifest
 from ilcore.errors import InputError
-from ilcore.files import ROOT, atomic_path, write_text
+from ilcore.support.checks import listed
+from ilcore.support.files import ROOT, atomic_path, write_text
 
 PAPER = ROOT / "paper"
 _INTRODUCTION = """# Ledger

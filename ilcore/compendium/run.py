@@ -3,15 +3,18 @@
 import io
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from IPython.display import Image, display
 
-from ilcore.checks import as_count, lookup
+from ilcore import plots
 from ilcore.compendium.manifest import FIGURES, output_folder, record, scratch_folder
 from ilcore.compendium.parameters import cast_parameters
-from ilcore.files import atomic_path, write_text
+from ilcore.support.checks import Record, as_count, lookup
+from ilcore.support.files import DATA as DATA
+from ilcore.support.files import atomic_path, write_text
+from ilcore.support.files import project_toml as project_toml
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +27,7 @@ _UNRECORDED = ("out", "quick", "seed", "workers", "scheduler")
 class Run:
     """Saves a notebook's results, and enters each in the folder's manifest."""
 
-    def __init__(self, notebook: str, parameters: dict[str, Any]) -> None:
+    def __init__(self, notebook: str, parameters: Record) -> None:
         self.notebook, self.parameters = notebook, parameters
         self.data, self._simulated_cohort = "constructed example", False
         self._private = False
@@ -50,14 +53,11 @@ class Run:
 
     def figure(self, name: str, figure: "Figure") -> None:
         """Save it as PNG and PDF, and show it."""
-        # Imported here, so that the apps start without the plotting libraries.
-        from ilcore.plots.theme import stamp, theme
-
         notes = [self.data] if self.data.startswith(("simulated", "sample")) else []
         notes += ["quick run"] if self.parameters["quick"] else []
         preview = io.BytesIO()
-        with theme():
-            stamp(figure, " · ".join(notes))
+        with plots.theme.theme():
+            plots.theme.stamp(figure, " · ".join(notes))
             with atomic_path(self.folder / f"{name}.png") as scratch:
                 figure.savefig(scratch, dpi=130, metadata={"Software": None})
             with atomic_path(self.folder / f"{name}.pdf") as scratch:
@@ -92,12 +92,12 @@ class Run:
         sample = "(quick run) " if self.parameters["quick"] else ""
         print(f"[{label}] {sample}{verdict.capitalize()}. {evidence}")
 
-    def compare(self, label: str, agrees: Any, evidence: str, shown_in: str) -> None:
+    def compare(self, label: str, agrees: object, evidence: str, shown_in: str) -> None:
         """A finding that is "reproduced" if the measurement agrees, and "differs" if not."""
         self.finding(label, "reproduced" if agrees else "differs", evidence, shown_in)
 
     def correction(
-        self, label: str, fails: Any, repaired: Any, evidence: str, shown_in: str
+        self, label: str, fails: object, repaired: object, evidence: str, shown_in: str
     ) -> None:
         """A finding on whether a statement ``fails`` as printed, and holds once ``repaired``."""
         verdict = (
@@ -105,14 +105,14 @@ class Run:
         )
         self.finding(label, verdict, evidence, shown_in)
 
-    def _record(self, section: str, name: str, **details: Any) -> None:
+    def _record(self, section: str, name: str, **details: object) -> None:
         settings = {k: v for k, v in self.parameters.items() if k not in _UNRECORDED}
         entry = {"notebook": self.notebook, "parameters": settings, "data": self.data}
         entry |= {"seed": self.parameters["seed"], "quick": self.parameters["quick"]}
         record(self.folder, section, name, entry | details)
 
 
-def start(notebook: str, namespace: dict[str, Any], /, **types: Any) -> Run:
+def start(notebook: str, namespace: Record, /, **types: object) -> Run:
     """Begin a notebook, in the cell after its parameters: ``start(name, globals(), r=int)``.
 
     It casts ``quick``, ``out``, ``seed`` and each name in ``types`` in place.

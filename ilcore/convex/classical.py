@@ -3,30 +3,32 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ilcore.checks import Array, as_number, lookup
-from ilcore.convex import starts
 from ilcore.convex.common_set import CommonSet
 from ilcore.convex.ipopt import Ipopt, as_settings
 from ilcore.convex.kkt import KKTProgram, Point
 from ilcore.convex.relaxed import Relaxation, RelaxedProgram, RelaxedSet
-from ilcore.convex.smooth import Smooth
-from ilcore.engine import start_clock
-from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.goals import Found
+from ilcore.convex.smooth import Smooth, for_each
+from ilcore.convex.starts import best_of, descents, finish, forward_starts, verifies
+from ilcore.core.engine import Solver, start_clock
+from ilcore.core.goals import Found
+from ilcore.core.loss import LossName, make_loss
+from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
+from ilcore.core.results import ClassicalFit
+from ilcore.errors import InputError, SolverError
 from ilcore.linear.classical import solve_ilo
 from ilcore.linear.problem import LinearProblem
-from ilcore.loss import make_loss
-from ilcore.observations import as_matrix
-from ilcore.parameter_set import ParameterSet
-from ilcore.problem import Multipliers, Problem, Residuals, require_small
-from ilcore.results import ClassicalFit
+from ilcore.support.checks import Array, Vector, as_number, lookup
 
 MAX_UNKNOWNS = 200_000
+
+Problems = Problem | Sequence[Problem]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,25 +63,21 @@ class ImputedFit(ClassicalFit):
             return Residuals(*np.max(each, axis=0).tolist())
         relaxation = self._relaxation()
         relaxed = zip(relaxation.problems, self.z, self.multipliers)
-        each = [
-            relaxation.residuals(problem, z, self.theta, duals.rows)
-            for problem, z, duals in relaxed
-        ]
-        return require_small(
-            Residuals(*np.max(each, axis=0).tolist()), Residuals(*[relaxation.limit] * 3)
-        )
+        each = [relaxation.residuals(form, z, self.theta, duals.rows) for form, z, duals in relaxed]
+        worst = Residuals(*np.max(each, axis=0).tolist())
+        return require_small(worst, Residuals(*[relaxation.limit] * 3))
 
     def _relaxation(self) -> Relaxation:
         return Relaxation(smooth_forms(self.problems), self.epsilon, self.complementarity)
 
 
 def solve_ico(
-    X: Any,
-    problem: Problem | Sequence[Problem],
-    loss: str = "l2",
-    solver: Any = "auto",
+    X: Observations,
+    problem: Problems,
+    loss: LossName = "l2",
+    solver: Solver = "auto",
     *,
-    weights: Any = None,
+    weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> ClassicalFit:
     """min Σ_k ‖x^k − z^k‖ over θ and decisions z^k that are optimal for it (section 2.1).
@@ -97,20 +95,24 @@ def solve_ico(
     if not objectives.is_empty and objectives.dimension > 0:
         values = np.array([each.evaluate(x)[0] for each, x in zip(study.smooth, study.X)])
         aligned = objectives.minimizer(values[np.isfinite(values).all(axis=1)].sum(axis=0))
-        found = found._replace(theta=aligned) if study.verifies(Point(aligned, found.z)) else found
+        found = (
+            found._replace(theta=aligned)
+            if verifies(study.problems, Point(aligned, found.z))
+            else found
+        )
     duals = [each.multipliers(z, found.theta) for each, z in zip(study.problems, found.z)]
     return study.fit("ICO", found, duals)
 
 
 def solve_rico(
-    X: Any,
-    problem: Problem | Sequence[Problem],
+    X: Observations,
+    problem: Problems,
     epsilon: float = 1e-2,
-    loss: str = "l2",
-    solver: Any = "auto",
+    loss: LossName = "l2",
+    solver: Solver = "auto",
     *,
     complementarity: bool = True,
-    weights: Any = None,
+    weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> ClassicalFit:
     """ICO with feasibility, stationarity and the complementarity gap each allowed to miss by ε.
@@ -133,7 +135,7 @@ def solve_rico(
             ends.append(program.solve(start))
     if not any(ends) and time.monotonic() < study.deadline:
         raise SolverError("IPOPT failed on R-ICO from every start. Try a larger epsilon.")
-    found = starts.best_of(study.program, ends)
+    found = best_of(study.program, ends)
     if found is None or (found.excess > exact.excess and relaxation.holds(first)):
         found = exact
     assert found.theta is not None
@@ -145,7 +147,7 @@ def solve_rico(
     return study.fit("R-ICO", found, duals, epsilon=float(epsilon), complementarity=complementarity)
 
 
-def program_size(X: Any, problem: Problem, model: str) -> tuple[int, int]:
+def program_size(X: Observations, problem: Problem, model: str) -> tuple[int, int]:
     """The variables and constraints in the KKT program of "IL" or "ICO" under squared loss."""
     points, problems = match_problems(X, problem, "program_size")
     groups = [[points], list(points)][lookup(model, ("IL", "ICO"), "model")]
@@ -153,7 +155,9 @@ def program_size(X: Any, problem: Problem, model: str) -> tuple[int, int]:
     return KKTProgram(smooth_forms(problems)[: len(losses)], losses, Ipopt()).size
 
 
-def match_problems(X: Any, problem: Any, purpose: str) -> tuple[Array, tuple[Any, ...]]:
+def match_problems(
+    X: Observations, problem: Problems, purpose: str
+) -> tuple[Array, tuple[Any, ...]]:
     """The points as rows, and a problem for each. The problems must share their basis and Θ."""
     given = tuple(problem) if isinstance(problem, Sequence) else (problem,)
     if not given or not all(isinstance(each, Problem) for each in given):
@@ -176,27 +180,29 @@ def match_problems(X: Any, problem: Any, purpose: str) -> tuple[Array, tuple[Any
 
 def smooth_forms(problems: Sequence[Problem]) -> list[Smooth]:
     """Each problem's smooth form, made once and all on the first one's scale for θ."""
-    forms = {id(problem): problem for problem in problems}
-    made = {key: Smooth.of(problem) for key, problem in forms.items()}
-    scale = made[id(problems[0])].basis_scale
-    made = {
-        key: form if form.basis_scale is scale else replace(form, basis_scale=scale)
-        for key, form in made.items()
-    }
-    return [made[id(problem)] for problem in problems]
+    forms = for_each(problems, Smooth.of)
+    scale = forms[0].basis_scale
+    return for_each(
+        forms, lambda form: form if form is forms[0] else replace(form, basis_scale=scale)
+    )
 
 
 class _Study:
     """Observations, their problems, and the program that holds them all."""
 
     def __init__(
-        self, X: Any, problem: Any, loss: str, solver: Any, weights: Any, time_limit: float | None
+        self,
+        X: Observations,
+        problem: Problems,
+        loss: LossName,
+        solver: Solver,
+        weights: Vector | None,
+        time_limit: float | None,
     ) -> None:
         self.started, self.deadline = start_clock(time_limit)
         self.X, self.problems = match_problems(X, problem, "A classical model")
-        if (
-            size := self.X.size + sum(len(each.row_names) for each in self.problems)
-        ) > MAX_UNKNOWNS:
+        size = self.X.size + sum(len(each.row_names) for each in self.problems)
+        if size > MAX_UNKNOWNS:
             raise InputError(
                 f"This needs {size:,} unknowns, and a classical model may have {MAX_UNKNOWNS:,}. "
                 "Use fewer observations, or solve_il, whose size does not depend on their number."
@@ -204,33 +210,19 @@ class _Study:
         self.settings, self.smooth = as_settings(solver), smooth_forms(self.problems)
         losses = [make_loss(x, self.problems[0].variable_names, loss, weights) for x in self.X]
         self.program = KKTProgram(self.smooth, losses, self.settings)
-        self.forward = starts.forward_starts(self.program, self.settings, self.deadline)
+        self.forward = forward_starts(self.program, self.settings, self.deadline)
 
     def exact(self) -> Found:
         """ICO's best point over the starts."""
         program, chosen = self.program, self.forward[: self.settings.starts]
-        ends = [
-            end and self._settle(end)
-            for end in starts.descents(program, chosen, program.no_rules, self.deadline)
-        ]
-        found = starts.best_of(program, ends)
+        accepts = partial(verifies, self.problems)
+        ends = descents(program, chosen, program.no_rules, self.deadline)
+        found = best_of(program, [end and finish(program, end, accepts) for end in ends])
         if found is None and time.monotonic() > self.deadline:
-            found = starts.best_of(program, [self._settle(point) for point in chosen[:1]])
+            found = best_of(program, [finish(program, point, accepts) for point in chosen[:1]])
         if found is None:
             raise SolverError(f"IPOPT failed from every start: {program.failure}.")
         return found
-
-    def verifies(self, point: Point) -> bool:
-        """Whether every decision is optimal for θ."""
-        try:
-            for problem, z in zip(self.problems, point.z):
-                problem.check_optimal(z, point.theta, problem.multipliers(z, point.theta))
-        except (SolverError, InfeasibleError):
-            return False
-        return True
-
-    def _settle(self, point: Point) -> Point | None:
-        return starts.finish(self.program, point, self.verifies)
 
     def fit(
         self, model: str, found: Found, duals: list[Multipliers], **relaxation: Any

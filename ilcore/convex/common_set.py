@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ilcore.checks import Array
-from ilcore.cones import cone_weights, split_space, unit_rows, without_span
 from ilcore.convex.smooth import Smooth
+from ilcore.core.parameter_set import ParameterSet, SignedSet, spanning_members
 from ilcore.errors import InfeasibleError, SolverError
-from ilcore.lp import LinearProgram
-from ilcore.parameter_set import ParameterSet, SignedSet, spanning_members
+from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.numerics.lp import LinearProgram
+from ilcore.support.checks import Array, Vector
 
 # Points from a numerical solver are stationary only to about this, relative to typical gradients.
 _MOST_RESIDUAL = 1e-5
@@ -28,11 +27,8 @@ def constant_objectives(problems: Sequence[Smooth]) -> Array:
 def local_geometry(problem: Smooth, z: Array, where: str = "This point") -> tuple[Array, Array]:
     """Along the affine hull at z: the basis gradients (columns) and the binding normals (rows)."""
     slacks, inward = problem.slacks(z)
-    off_hull = (
-        np.abs(without_span(z - problem.inside, problem.directions)).max()
-        if len(problem.directions)
-        else 0
-    )
+    has_hull = len(problem.directions) > 0
+    off_hull = np.abs(without_span(z - problem.inside, problem.directions)).max() if has_hull else 0
     gradients = problem.evaluate(z)[1]
     if not max(-slacks.min(initial=0), off_hull) <= problem.tolerance:
         raise InfeasibleError(f"{where} is outside the feasible region.")
@@ -75,7 +71,7 @@ class CommonSet(ParameterSet):
     def dimension(self) -> int:
         return len(self._spanning) - 1
 
-    def contains(self, theta: Any, tolerance: float = _MOST_RESIDUAL) -> bool:
+    def contains(self, theta: Vector, tolerance: float = _MOST_RESIDUAL) -> bool:
         direction, space = self._direction(theta), self._space
         if np.linalg.norm(without_span(direction, self._constant)) < 1e-12:
             return False
@@ -159,10 +155,8 @@ class CommonSet(ParameterSet):
             if best is None:
                 raise SolverError("No admissible objective makes these points optimal.")
             theta = best.x[:size] / self._scale
-            if (
-                space.signed
-                or space.normalised(theta)[space.anchor] >= space.alpha * (1 - 1e-6) - 1e-8
-            ):
+            least_anchor = space.alpha * (1 - 1e-6) - 1e-8
+            if space.signed or space.normalised(theta)[space.anchor] >= least_anchor:
                 break
             cut = self._norm_gradient(theta)
             if any(np.allclose(cut, known, 0, 1e-9) for known in self._anchor_cuts):
@@ -189,17 +183,14 @@ class CommonSet(ParameterSet):
             lower = np.append(1.0, np.zeros(len(anchor)))
             upper = np.append(1.0, np.full(len(anchor), np.inf))
         blocks = [[gradients, -normals, ones], [-gradients, normals, ones], [cut, None, None]]
+        parts = [
+            [each if each is None else sparse.csr_array(each) for each in row] for row in blocks
+        ]
+        least_weight, count = -np.inf if space.signed else 0.0, normals.shape[1]
         return LinearProgram(
-            sparse.block_array(
-                [
-                    [None if part is None else sparse.csr_array(part) for part in row]
-                    for row in blocks
-                ]
-            ),
+            sparse.block_array(parts),
             np.append(np.zeros(2 * len(ones)), lower),
             np.append(np.full(2 * len(ones), np.inf), upper),
-            np.append(
-                np.full(size, -np.inf if space.signed else 0.0), np.zeros(normals.shape[1] + 1)
-            ),
-            np.append(np.full(size + normals.shape[1], np.inf), self._band),
+            np.append(np.full(size, least_weight), np.zeros(count + 1)),
+            np.append(np.full(size + count, np.inf), self._band),
         )

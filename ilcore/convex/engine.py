@@ -4,22 +4,28 @@ import math
 import time
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.convex import starts
 from ilcore.convex.ipopt import Program, as_settings
 from ilcore.convex.kkt import Builder, KKTProgram, Point, Rules, distance_term
 from ilcore.convex.problem import ConvexProblem
-from ilcore.engine import Engine
+from ilcore.convex.starts import (
+    best_of,
+    descents,
+    finish,
+    forward_starts,
+    nearly_stationary,
+    verifies,
+)
+from ilcore.core.engine import Engine, Solver
+from ilcore.core.goals import Found, Goal, OutOfTime
+from ilcore.core.loss import Loss
+from ilcore.core.observations import Centroid, Observations, as_matrix
+from ilcore.core.problem import Multipliers
 from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.goals import Found, Goal, OutOfTime
-from ilcore.loss import Loss
-from ilcore.observations import Centroid, as_matrix
-from ilcore.problem import Multipliers
+from ilcore.support.checks import Array
 
 MAX_PATTERNS = 2_000
 
@@ -27,17 +33,15 @@ MAX_PATTERNS = 2_000
 class ConvexEngine(Engine):
     """One KKT program, built once and the same size for any K under squared loss."""
 
+    solves = ConvexProblem
     problem: ConvexProblem
     solver = "ipopt"
     caveat = "The search is local, so more starts may yet find one. "
 
-    def __init__(self, problem: Any, loss: Loss, solver: Any, X: Any) -> None:
-        self.problem, self.loss, self._X = problem, loss, X
+    def __init__(self, problem: ConvexProblem, loss: Loss, solver: Solver, X: Observations) -> None:
+        super().__init__(problem, loss, "ipopt", X)
         self.settings, self.tolerance = as_settings(solver), problem.smooth.tolerance
         self.program = KKTProgram([problem.smooth], [loss], self.settings)
-
-    def can_bind(self, rows: tuple[int, ...]) -> tuple[int, ...]:
-        return rows
 
     def search(self, goal: Goal) -> Found | None:
         size = max(goal.count, goal.min_preferred)
@@ -99,37 +103,30 @@ class ConvexEngine(Engine):
         order = [row for row in np.argsort(self.problem.slacks(nearest)).tolist() if row not in on]
         leaning = [[*on, *self.problem.binding_rows(nearest)], *([*on, row] for row in order)]
         at_data = [
-            Point(starts.nearly_stationary(smooth, nearest, rows), nearest[None])
+            Point(nearly_stationary(smooth, nearest, rows), nearest[None])
             for rows in leaning[: (count + 2) // 3]
         ]
         forward = self._forward_starts
         chosen = [at_data[0], *forward[: count - len(at_data)], *at_data[1:]]
-        ends = [
-            end and starts.finish(self.program, end, accepts)
-            for end in starts.descents(self.program, chosen, rules, self.deadline)
-        ]
-        found = starts.best_of(self.program, ends)
+        ends = descents(self.program, chosen, rules, self.deadline)
+        found = best_of(self.program, [end and finish(self.program, end, accepts) for end in ends])
         if found is None and time.monotonic() > self.deadline:
-            found = starts.best_of(self.program, [point for point in forward if accepts(point)])
+            found = best_of(self.program, [point for point in forward if accepts(point)])
             found = found and found._replace(starts=(0, 0))
         return found and found._replace(z=found.z[0])
 
     @cached_property
     def _forward_starts(self) -> list[Point]:
-        return starts.forward_starts(self.program, self.settings, self.deadline)
+        return forward_starts(self.program, self.settings, self.deadline)
 
     def _verifies(self, point: Point) -> bool:
         try:
-            self.problem.check_optimal(
-                point.z[0], point.theta, self.problem.multipliers(point.z[0], point.theta)
-            )
-            self.problem.parameter_set(point.z[0])
+            return verifies([self.problem], point) and bool(self.problem.parameter_set(point.z[0]))
         except (SolverError, InfeasibleError):
             return False
-        return True
 
     @cached_property
-    def _projection(self) -> tuple[Program, Builder, Any]:
+    def _projection(self) -> tuple[Program, Builder, list[bool]]:
         smooth, builder = self.problem.smooth, Builder()
         y = builder.variable("y", len(smooth.directions), *smooth.box)
         g = smooth.scaled(y)[2]
@@ -154,7 +151,7 @@ class ConvexEngine(Engine):
     def _mean_basis(self, z: Array) -> Array:
         """The mean of φ over the observations in its domain; for a Centroid, φ at the mean."""
         names = self.problem.variable_names
-        X = self.loss.mean[None] if isinstance(self._X, Centroid) else as_matrix(self._X, names, "")
+        X = self.loss.mean[None] if isinstance(self.X, Centroid) else as_matrix(self.X, names, "")
         x = ca.SX.sym("x", len(names))
         basis = ca.Function("basis", [x], [self.problem.smooth.function(x)[0]])
         values = np.vstack(

@@ -1,20 +1,18 @@
 """Whether a set of optimal decisions determines θ, and why (sections 2.2 and 2.3, corrected)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ilcore.checks import Array
-from ilcore.cones import split_space, unit_rows, without_span
-from ilcore.convex.classical import match_problems, smooth_forms
+from ilcore.convex.classical import Problems, match_problems, smooth_forms
 from ilcore.convex.common_set import CommonSet, constant_objectives, local_geometry
+from ilcore.core.observations import Observations
+from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.results import Summarised
 from ilcore.linear.problem import LinearProblem
-from ilcore.parameter_set import ParameterSet
-from ilcore.problem import Problem
-from ilcore.results import Summarised
+from ilcore.numerics.cones import split_space, unit_rows, without_span
+from ilcore.support.checks import Array
 
 # Relative to typical gradients: above the error of a solver's optimum, and below real excitation.
 _RANK_TOLERANCE = 1e-5
@@ -63,7 +61,7 @@ class Identifiability(Summarised):
         return {"dimension": str(self.dimension), "rank of S": f"{self.rank} of {len(self.S)}"}
 
 
-def identifiability(optima: Any, problem: Problem | Sequence[Problem]) -> Identifiability:
+def identifiability(optima: Observations, problem: Problems) -> Identifiability:
     """What exact optima, K×n, reveal of θ. ``problem`` is one problem, or one for each optimum.
 
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array, as_count
+from ilcore.core.engine import Solver, SolverSettings
 from ilcore.errors import InputError, SolverError
+from ilcore.support.checks import Array, as_count
 
 _DEFAULTS = {
     "sb": "yes",
@@ -23,20 +24,20 @@ _DEFAULTS = {
 
 
 @dataclass(frozen=True)
-class Ipopt:
+class Ipopt(SolverSettings):
     """Pass as ``solver=`` to set the number of starts, their seed, IPOPT's log and its options."""
 
     starts: int = 8
     seed: int = 0
     verbose: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, float | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         as_count(self.starts, "starts", 1)
         as_count(self.seed, "seed")
 
 
-def as_settings(solver: Any) -> Ipopt:
+def as_settings(solver: Solver) -> Ipopt:
     """The settings that a ``solver`` argument stands for."""
     if isinstance(solver, Ipopt):
         return solver
@@ -65,7 +66,7 @@ class Answer(NamedTuple):
 class Program:
     """A nonlinear program, built once and solved with different bounds and parameters."""
 
-    def __init__(self, nlp: dict[str, Any], settings: Ipopt, **tuning: Any) -> None:
+    def __init__(self, nlp: dict[str, ca.SX], settings: Ipopt, **tuning: float | str) -> None:
         ipopt = _DEFAULTS | {"print_level": 5 * settings.verbose} | tuning | dict(settings.options)
         quiet = {"print_time": False, "show_eval_warnings": settings.verbose, "calc_lam_p": False}
         # Fixed variables can make equalities outnumber the free ones, which CasADi warns of.
@@ -75,7 +76,7 @@ class Program:
         except RuntimeError as error:
             raise SolverError(f"IPOPT could not be set up: {str(error).splitlines()[-1]}") from None
 
-    def __call__(self, **arguments: Any) -> Answer:
+    def __call__(self, **arguments: Array | float) -> Answer:
         result = self._solver(**arguments)
         status = self._solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":

@@ -6,27 +6,30 @@ reveals is then fixed and solved exactly.
 """
 
 import time
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.cones import cone_weights
 from ilcore.convex.common_set import constant_objectives
 from ilcore.convex.ipopt import Ipopt, Program
 from ilcore.convex.smooth import Smooth
-from ilcore.loss import AbsoluteLoss, Loss
+from ilcore.core.loss import AbsoluteLoss, Loss
+from ilcore.numerics.cones import cone_weights
+from ilcore.support.checks import Array, Mask, Record
 
 _LAST_RELAXATION = 1e-9
+
+Side = Array | float
 
 
 class Rules(NamedTuple):
     """For each row, of all blocks in turn: whether it must bind, or stay ``slack`` away."""
 
-    on: Any
-    off: Any
+    on: Mask
+    off: Mask
     slack: float = 0.0
 
 
@@ -41,17 +44,15 @@ class Builder:
     """Collects variables and constraints with their bounds, and remembers where each went."""
 
     def __init__(self) -> None:
-        self._parts: dict[str, list[Any]] = {
-            key: [] for key in ("x", "lbx", "ubx", "g", "lbg", "ubg")
-        }
+        self._parts: dict[str, list[ca.SX]] = defaultdict(list)
         self.places: dict[str, list[int]] = {}
 
-    def variable(self, name: str, size: int, lower: Any = -np.inf, upper: Any = np.inf) -> Any:
+    def variable(self, name: str, size: int, lower: Side = -np.inf, upper: Side = np.inf) -> ca.SX:
         """New symbols."""
         return self._add("x", name, ca.SX.sym(name, size), lower, upper)
 
     def require(
-        self, name: str, expression: Any, lower: Any = -np.inf, upper: Any = np.inf
+        self, name: str, expression: ca.SX, lower: Side = -np.inf, upper: Side = np.inf
     ) -> None:
         """New constraints."""
         self._add("g", name, ca.densify(expression), lower, upper)
@@ -62,13 +63,13 @@ class Builder:
             key: np.array(self._parts[key], dtype=float) for key in ("lbx", "ubx", "lbg", "ubg")
         }
 
-    def nlp(self, objective: Any, parameters: Any) -> dict[str, Any]:
+    def nlp(self, objective: ca.SX, parameters: ca.SX) -> dict[str, ca.SX]:
         """The program."""
         return {"f": objective, "p": parameters} | {
             key: ca.vertcat(*self._parts[key]) for key in "xg"
         }
 
-    def _add(self, kind: str, name: str, column: Any, lower: Any, upper: Any) -> Any:
+    def _add(self, kind: str, name: str, column: ca.SX, lower: Side, upper: Side) -> ca.SX:
         first, size = len(self._parts[f"lb{kind}"]), column.numel()
         self.places.setdefault(name, []).extend(range(first, first + size))
         self._parts[kind].append(column)
@@ -77,7 +78,7 @@ class Builder:
         return column
 
 
-def distance_term(builder: Builder, problem: Smooth, loss: Loss, y: Any) -> Any:
+def distance_term(builder: Builder, problem: Smooth, loss: Loss, y: ca.SX) -> ca.SX:
     """D(z) less its floor, per observation and in units of the problem's length."""
     offset, weight = (problem.point(y) - loss.centre) / problem.length, loss.weights.mean()
     if not isinstance(loss, AbsoluteLoss):
@@ -91,7 +92,12 @@ def distance_term(builder: Builder, problem: Smooth, loss: Loss, y: Any) -> Any:
     return ca.dot(ca.DM(slope / (loss.count * weight)), moves)
 
 
-def exclude_constant_objectives(builder: Builder, problems: Sequence[Smooth], theta: Any) -> None:
+def coordinates_of(problems: Sequence[Smooth], y: Array) -> Iterator[tuple[Smooth, Array]]:
+    """Each problem with its own part of IPOPT's vector."""
+    return zip(problems, np.split(y, np.cumsum([len(each.directions) for each in problems])))
+
+
+def exclude_constant_objectives(builder: Builder, problems: Sequence[Smooth], theta: ca.SX) -> None:
     """Keep a linear θ out of the span of the equalities."""
     if len(constant := constant_objectives(problems)):
         inside = ca.DM(constant) @ theta
@@ -122,7 +128,12 @@ class KKTProgram:
             share = (problem.length / problems[0].length) ** loss.power / len(problems)
             objective += share * distance_term(builder, problem, loss, y)
         # The barrier starts low, or it would pull every start to the same central point.
-        warm = {"mu_strategy": "monotone", "mu_init": 1e-5, "bound_push": 1e-6, "bound_frac": 1e-6}
+        warm: Record = {
+            "mu_strategy": "monotone",
+            "mu_init": 1e-5,
+            "bound_push": 1e-6,
+            "bound_frac": 1e-6,
+        }
         self._program = Program(
             builder.nlp(objective, slack), settings, slack_bound_push=1e-6, **warm
         )
@@ -160,7 +171,7 @@ class KKTProgram:
         return None if relaxed is None or relaxation >= _LAST_RELAXATION else self.unpack(relaxed)
 
     def solve(
-        self, x: Array, rules: Rules, relaxation: float, released: Any = False
+        self, x: Array, rules: Rules, relaxation: float, released: Mask | bool = False
     ) -> Array | None:
         """One call of IPOPT. The multipliers of ``released`` rows are held at zero."""
         bounds = self._builder.bounds()
@@ -179,8 +190,7 @@ class KKTProgram:
     def unpack(self, x: Array) -> Point:
         """θ and the decisions in IPOPT's vector."""
         places, space = self._builder.places, self.problems[0]
-        ends = np.cumsum([len(problem.directions) for problem in self.problems])
-        z = [problem.point(y) for problem, y in zip(self.problems, np.split(x[places["y"]], ends))]
+        z = [problem.point(y) for problem, y in coordinates_of(self.problems, x[places["y"]])]
         return Point(space.admissible(x[places["weight"]] / space.basis_scale), np.array(z))
 
     def _pack(self, start: Point) -> Array:
@@ -192,17 +202,14 @@ class KKTProgram:
             _, gradients, _, normals = problem.evaluate(z)
             near = problem.slacks(z)[0] < 1e-3 * problem.length
             inward = -(normals / problem.constraint_scale[:, None]) @ problem.directions.T
-            gradient = (
-                problem.directions
-                @ np.nan_to_num(gradients, posinf=0, neginf=0)
-                @ (weights / space.basis_scale)
-            )
+            finite = np.nan_to_num(gradients, posinf=0, neginf=0)
+            gradient = problem.directions @ finite @ (weights / space.basis_scale)
             duals.append(cone_weights(inward * near[:, None], gradient))
         x[places["dual"]] = np.concatenate(duals)
         x[places["y"]] = np.concatenate([p.coordinates(z) for p, z in zip(self.problems, start.z)])
         return x
 
-    def _objective_weights(self) -> Any:
+    def _objective_weights(self) -> ca.SX:
         """θ_j times its basis function's typical gradient. Optimality ignores θ's scale, so these
         are normalised in the way that suits IPOPT, and θ is put to its own norm afterwards."""
         builder, space = self._builder, self.problems[0]

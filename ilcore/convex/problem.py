@@ -1,23 +1,37 @@
 """The convex forward problem."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array, as_count, as_names, as_number, as_vector, listed
-from ilcore.cones import cone_weights, unit_rows
-from ilcore.convex import survey
 from ilcore.convex.common_set import CommonSet
 from ilcore.convex.smooth import Smooth
+from ilcore.convex.survey import interior_point, require_convex, sample_region, simple_bounds
+from ilcore.convex.tape import record, replay
+from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.linear.problem import require_within_limits
-from ilcore.parameter_set import ParameterSet
-from ilcore.problem import Multipliers, Problem, Residuals, require_small
+from ilcore.linear.listing import require_within_limits
+from ilcore.numerics.cones import cone_weights, unit_rows
+from ilcore.support.checks import (
+    Array,
+    Mask,
+    Record,
+    Vector,
+    as_count,
+    as_names,
+    as_number,
+    as_vector,
+    listed,
+)
 
 # Relative to the typical gradient of f(·, θ) over the region.
 STATIONARITY_TOLERANCE = 1e-5
+_SAVED = ("anchor", "alpha", "variable_names", "constraint_names")
+
+Functions: TypeAlias = ca.SX | Sequence[ca.SX]
 
 
 class ConvexProblem(Problem):
@@ -35,9 +49,9 @@ class ConvexProblem(Problem):
 
     def __init__(
         self,
-        x: Any,
-        basis: Any,
-        constraints: Any = (),
+        x: ca.SX,
+        basis: Functions,
+        constraints: Functions = (),
         q: float = 1,
         anchor: int = 0,
         alpha: float = 1e-6,
@@ -59,8 +73,8 @@ class ConvexProblem(Problem):
         if not ca.depends_on(phi[self.anchor], x):
             raise InputError("The anchor must be a basis function that is not constant.")
 
-        bounds = survey.simple_bounds(x, g)
-        inside = survey.interior_point(x, g, *bounds[:2], self.constraint_names)
+        bounds = simple_bounds(x, g)
+        inside = interior_point(x, g, *bounds[:2], self.constraint_names)
         # Scales come from where optima lie, which loose bounds such as ±1e6 say nothing about.
         reach = 3 * (1 + np.abs(inside).max())
         self.smooth = self._survey(x, phi, g, bounds, inside, reach)
@@ -68,11 +82,19 @@ class ConvexProblem(Problem):
         if middle.solved and (far := np.abs(middle.x - inside).max()) > 3 * reach:
             self.smooth = self._survey(x, phi, g, bounds, inside, 2 * far)
 
-    def _survey(self, x: Any, phi: Any, g: Any, bounds: Any, inside: Array, reach: float) -> Smooth:
-        samples, length = survey.sample_region(x, g, inside, reach)
+    def _survey(
+        self,
+        x: ca.SX,
+        phi: ca.SX,
+        g: ca.SX,
+        bounds: tuple[Array, Array, Mask],
+        inside: Array,
+        reach: float,
+    ) -> Smooth:
+        samples, length = sample_region(x, g, inside, reach)
         labels = [f"The constraint {name!r}" for name in self.constraint_names]
         labels += [f"The basis function {name!r}" for name in self.parameter_names]
-        scales = survey.require_convex(x, ca.vertcat(g, phi), samples, labels)
+        scales = require_convex(x, ca.vertcat(g, phi), samples, labels)
         outputs = [phi, ca.jacobian(phi, x).T, g, ca.jacobian(g, x).T]
         lower, upper, is_bound = bounds
         return Smooth(
@@ -90,7 +112,22 @@ class ConvexProblem(Problem):
             alpha=self.alpha,
         )
 
-    def solve(self, theta: Any) -> Array:
+    @staticmethod
+    def from_record(saved: Record) -> "ConvexProblem":
+        """The inverse of :meth:`to_record`."""
+        x = ca.SX.sym("x", len(saved["variable_names"]))
+        basis, constraints = (replay(x, saved[key]) for key in ("basis", "constraints"))
+        settings = {key: saved[key] for key in (*_SAVED, "basis_names")}
+        return ConvexProblem(x, basis, constraints, float(saved["q"]), **settings)
+
+    def to_record(self) -> Record:
+        x = ca.SX.sym("x", len(self.variable_names))
+        basis, _, constraints, _ = self.smooth.function(x)
+        tapes = {"basis": record(x, basis), "constraints": record(x, constraints)}
+        own = {"kind": "convex", "q": str(self.q), "basis_names": self.parameter_names}
+        return own | tapes | {key: getattr(self, key) for key in _SAVED}
+
+    def solve(self, theta: Vector) -> Array:
         """The forward problem: a point that minimises f(x, θ), verified."""
         weights = as_vector(theta, len(self.parameter_names), "theta", self.parameter_names)
         if weights.min() < 0 or not weights.any():
@@ -110,7 +147,7 @@ class ConvexProblem(Problem):
     def binding_rows(self, z: Array) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.slacks(z) <= self.smooth.tolerance).tolist())
 
-    def parameter_set(self, z: Any) -> ParameterSet:
+    def parameter_set(self, z: Vector) -> ParameterSet:
         point = as_vector(z, len(self.variable_names), "z", self.variable_names)
         objectives = CommonSet([self.smooth], point[None], self.parameter_names)
         if objectives.is_empty:
@@ -154,14 +191,11 @@ class ConvexProblem(Problem):
         )
 
 
-def _as_expressions(x: Any, basis: Any, constraints: Any) -> tuple[Any, Any, Any]:
+def _as_expressions(
+    x: ca.SX, basis: Functions, constraints: Functions
+) -> tuple[ca.SX, ca.SX, ca.SX]:
     """x, φ and g as dense SX columns."""
-    if (
-        not isinstance(x, ca.SX | ca.MX)
-        or not x.is_valid_input()
-        or not x.is_column()
-        or x.is_empty()
-    ):
+    if not (isinstance(x, ca.SX | ca.MX) and x.is_valid_input() and x.is_column() and x.numel()):
         raise InputError("x must be a CasADi symbol, such as casadi.SX.sym('x', n).")
     require_within_limits(x.numel(), 0)
     try:

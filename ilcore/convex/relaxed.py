@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.cones import cone_weights, unit_rows
 from ilcore.convex.common_set import constant_objectives
 from ilcore.convex.ipopt import Ipopt, Program
-from ilcore.convex.kkt import Builder, Point, distance_term, exclude_constant_objectives
+from ilcore.convex.kkt import (
+    Builder,
+    Point,
+    coordinates_of,
+    distance_term,
+    exclude_constant_objectives,
+)
 from ilcore.convex.smooth import Smooth
-from ilcore.loss import Loss
-from ilcore.parameter_set import ParameterSet, spanning_members
-from ilcore.problem import Residuals
+from ilcore.core.loss import Loss
+from ilcore.core.parameter_set import ParameterSet, spanning_members
+from ilcore.core.problem import Residuals
+from ilcore.numerics.cones import cone_weights, unit_rows
+from ilcore.support.checks import Array, Vector
 
 
 class Relaxation:
@@ -73,10 +78,8 @@ class RelaxedProgram:
         for k, problem in enumerate(self.problems):
             y = builder.variable("y", len(problem.directions))
             _, gradients, g, normals = problem.function(problem.point(y))
-            duals, miss = (
-                builder.variable("dual", g.numel(), 0),
-                builder.variable("miss", y.numel()),
-            )
+            duals = builder.variable("dual", g.numel(), 0)
+            miss = builder.variable("miss", y.numel())
             residual = ca.DM(problem.directions) @ (gradients @ theta + normals @ duals)
             builder.require("stationarity", residual - epsilon * miss, 0, 0)
             builder.require("ball", ca.sumsqr(miss), upper=1)
@@ -103,8 +106,7 @@ class RelaxedProgram:
         answer = self._program(x0=x, p=0 if cost is None else cost, **bounds)
         if not answer.solved:
             return None
-        ends = np.cumsum([len(problem.directions) for problem in self.problems])
-        parts = zip(self.problems, np.split(answer.x[places["y"]], ends))
+        parts = coordinates_of(self.problems, answer.x[places["y"]])
         z = np.array([p.inside + p.length * y @ p.directions for p, y in parts])
         point = Point(space.admissible(answer.x[places["theta"]]), z)
         return point if self.relaxation.holds(point) else None
@@ -130,7 +132,7 @@ class RelaxedSet(ParameterSet):
     def dimension(self) -> int:
         return len(self._spanning) - 1
 
-    def contains(self, theta: Any, tolerance: float = 1e-9) -> bool:
+    def contains(self, theta: Vector, tolerance: float = 1e-9) -> bool:
         direction = self._direction(theta)
         if not direction.any() or (not self._space.signed and direction.min() < -tolerance):
             return False

@@ -1,16 +1,20 @@
 """A forward problem as smooth functions with their natural scales: what IPOPT is given."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.cones import unit_rows
 from ilcore.convex.ipopt import Answer, Ipopt, Program
 from ilcore.linear.problem import LinearProblem
+from ilcore.numerics.cones import unit_rows
+from ilcore.support.checks import Array, Mask
+
+Given = TypeVar("Given")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Smooth:
     constraint_scale: Array
     lower: Array
     upper: Array
-    is_bound: Any
+    is_bound: Mask
     q: float
     anchor: int = 0
     alpha: float = 0.0
@@ -44,12 +48,8 @@ class Smooth:
         region, size = problem.region, len(problem.variable_names)
         x, rows = ca.SX.sym("x", size), np.sort(region.live)
         G, unbounded = problem.G[rows], np.full(size, np.inf)
-        outputs = [
-            x,
-            ca.SX.eye(size),
-            problem.h[rows] - ca.DM(G) @ x,
-            ca.SX(ca.sparsify(ca.DM(-G.T))),
-        ]
+        normals = ca.SX(ca.sparsify(ca.DM(-G.T)))
+        outputs = [x, ca.SX.eye(size), problem.h[rows] - ca.DM(G) @ x, normals]
         widths = [width for row in rows[:8] if np.isfinite(width := region.width(row))]
         return cls(
             function=ca.Function("linear", [x], outputs),
@@ -97,7 +97,7 @@ class Smooth:
         theta[self.anchor] = self.alpha
         return theta
 
-    def point(self, y: Any) -> Any:
+    def point(self, y: Array | ca.SX) -> Array | ca.SX:
         """The decision at scaled coordinates ``y``, a vector of numbers or of symbols."""
         directions = self.length * self.directions.T
         if isinstance(y, np.ndarray):
@@ -113,11 +113,10 @@ class Smooth:
     def box(self) -> tuple[Array, Array]:
         """``lower`` and ``upper`` in scaled coordinates, a hair inside for the same reason."""
         size, shrink = len(self.directions), (1 - 1e-13) / self.length
-        return (self.lower - self.inside)[:size] * shrink, (self.upper - self.inside)[
-            :size
-        ] * shrink
+        lower, upper = ((end - self.inside)[:size] * shrink for end in (self.lower, self.upper))
+        return lower, upper
 
-    def scaled(self, y: Any) -> tuple[Any, Any, Any, Any]:
+    def scaled(self, y: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
         """φ, g and their gradients at symbols ``y``, each of about unit size."""
         phi, gradients, g, normals = self.function(self.point(y))
         along = ca.sparsify(ca.DM(self.directions))
@@ -145,3 +144,9 @@ class Smooth:
             p=weights / np.abs(weights).sum(), lbx=self.box[0], ubx=self.box[1], lbg=-np.inf, ubg=0
         )
         return answer._replace(x=self.point(answer.x))
+
+
+def for_each(problems: Sequence[Given], work: Callable[[Given], Result]) -> list[Result]:
+    """``work`` on each problem, done once for a problem that several observations share."""
+    results = {problem: work(problem) for problem in dict.fromkeys(problems)}
+    return [results[problem] for problem in problems]

@@ -3,16 +3,18 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.cones import cone_weights, without_span
 from ilcore.convex.common_set import constant_objectives
-from ilcore.convex.ipopt import Ipopt
+from ilcore.convex.ipopt import Answer, Ipopt
 from ilcore.convex.kkt import KKTProgram, Point, Rules
-from ilcore.convex.smooth import Smooth
-from ilcore.goals import Found
+from ilcore.convex.smooth import Smooth, for_each
+from ilcore.core.goals import Found
+from ilcore.errors import InfeasibleError, SolverError
+from ilcore.numerics.cones import cone_weights, without_span
+from ilcore.support.checks import Array
 
 # A loose first relaxation sees the whole landscape; a tight one stays near its start.
 _FIRST_RELAXATIONS = (1e-1, 1e-3, 1e-2, 1e-4)
@@ -37,10 +39,9 @@ def forward_starts(program: KKTProgram, settings: Ipopt, deadline: float) -> lis
     """Forward optima of seeded θ, nearest the data first, with repeated points last."""
     points = []
     for theta in seeded_objectives(program.problems, settings):
-        answers = {id(problem): problem for problem in program.problems}
-        optima = {key: problem.solve(theta) for key, problem in answers.items()}
-        if all(answer.solved for answer in optima.values()):
-            points.append(Point(theta, np.array([optima[id(each)].x for each in program.problems])))
+        optima = _forward_optima(program, theta)
+        if all(answer.solved for answer in optima):
+            points.append(Point(theta, np.array([answer.x for answer in optima])))
         if points and time.monotonic() > deadline:
             break
     points.sort(key=lambda point: program.excess(point.z))
@@ -77,11 +78,8 @@ def finish(program: KKTProgram, point: Point, accepts: Callable[[Point], bool]) 
     Where the forward problem has many optima, it returns one far from the data. Then the
     decision stays, provided that its objective value is as good.
     """
-    optima = {id(problem): problem for problem in program.problems}
-    answers = {key: problem.solve(point.theta) for key, problem in optima.items()}
     chosen = []
-    for problem, z in zip(program.problems, point.z):
-        answer = answers[id(problem)]
+    for problem, z, answer in zip(program.problems, point.z, _forward_optima(program, point.theta)):
         regret = point.theta @ (problem.evaluate(z)[0] - problem.evaluate(answer.x)[0])
         ties = regret <= 1e-8 * problem.length * (np.abs(point.theta) @ problem.basis_scale)
         far = np.linalg.norm(answer.x - z) > problem.tolerance
@@ -94,6 +92,16 @@ def finish(program: KKTProgram, point: Point, accepts: Callable[[Point], bool]) 
     return point if close and accepts(point) else None
 
 
+def verifies(problems: Sequence[Any], point: Point) -> bool:
+    """Whether every decision is optimal for θ in its problem."""
+    try:
+        for problem, z in zip(problems, point.z):
+            problem.check_optimal(z, point.theta, problem.multipliers(z, point.theta))
+    except (SolverError, InfeasibleError):
+        return False
+    return True
+
+
 def best_of(program: KKTProgram, ends: Sequence[Point | None]) -> Found | None:
     """The nearest of the finished points, and how many starts agreed on its distance."""
     scored = [(program.excess(end.z), end) for end in ends if end is not None]
@@ -104,3 +112,7 @@ def best_of(program: KKTProgram, ends: Sequence[Point | None]) -> Found | None:
     noise = loss.count * loss.weights.mean() * (100 * program.problems[0].tolerance) ** loss.power
     agreed = sum(excess <= least * (1 + _AGREEMENT) + noise for excess, _ in scored)
     return Found(best.z, least, 0.0, "local", best.theta, (int(agreed), len(ends)))
+
+
+def _forward_optima(program: KKTProgram, theta: Array) -> list[Answer]:
+    return for_each(program.problems, lambda problem: problem.solve(theta))

@@ -1,27 +1,23 @@
 """Learn a convex problem's shape from samples, and refuse it if it breaks the paper's assumptions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from ilcore.checks import Array, listed
-from ilcore.cones import unit_rows
 from ilcore.convex.ipopt import Ipopt, Program
 from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.numerics.cones import unit_rows
+from ilcore.support.checks import Array, Mask, listed
 
 _SAMPLES = 48
 
 
-def simple_bounds(x: Any, g: Any) -> tuple[Array, Array, Any]:
+def simple_bounds(x: ca.SX, g: ca.SX) -> tuple[Array, Array, Mask]:
     """The bounds that the affine constraints in one variable state, and which those are."""
     size = x.numel()
-    lower, upper, is_bound = (
-        np.full(size, -np.inf),
-        np.full(size, np.inf),
-        np.zeros(g.numel(), bool),
-    )
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    is_bound = np.zeros(g.numel(), bool)
     affine = ca.Function("affine", [x], [g, ca.jacobian(g, x)])
     offsets, slopes = (part.full() for part in affine(np.zeros(size)))
     for row in range(g.numel()):
@@ -35,7 +31,7 @@ def simple_bounds(x: Any, g: Any) -> tuple[Array, Array, Any]:
     return lower, upper, is_bound
 
 
-def interior_point(x: Any, g: Any, lower: Array, upper: Array, names: Sequence[str]) -> Array:
+def interior_point(x: ca.SX, g: ca.SX, lower: Array, upper: Array, names: Sequence[str]) -> Array:
     """A point strictly inside every constraint, by minimising the largest of them."""
     values = ca.Function("constraints", [x], [g, ca.jacobian(g, x)])
     rng = np.random.default_rng(0)
@@ -51,28 +47,20 @@ def interior_point(x: Any, g: Any, lower: Array, upper: Array, names: Sequence[s
     low = np.clip(0.0, lower, upper - span)
     failure = ""
     for spread in (0.5, 0.01, 3.0, -0.5, 30.0):
-        start = np.clip(
-            low + spread * span * rng.uniform(0.8, 1.2, len(low)),
-            lower + span / 100,
-            upper - span / 100,
-        )
+        start = low + spread * span * rng.uniform(0.8, 1.2, len(low))
+        start = np.clip(start, lower + span / 100, upper - span / 100)
         level, gradients = (part.full() for part in values(start))
         broken = ~np.isfinite(np.hstack([level, gradients])).all(axis=1)
         if broken.any():
-            failure = (
-                failure
-                or f"{listed(np.array(names)[broken].tolist())} gives NaN at {_shown(start)}"
-            )
+            culprits = listed(np.array(names)[broken].tolist())
+            failure = failure or f"{culprits} gives NaN at {_shown(start)}"
             continue
         if is_inside(start):
             return start
         scale, worst = unit_rows(gradients)[1], ca.SX.sym("worst")
         # The small pull toward the start keeps the point finite in an unbounded region.
-        nlp = {
-            "x": ca.vertcat(x, worst),
-            "f": worst + 1e-14 * ca.sumsqr(x - start),
-            "g": g / scale - worst,
-        }
+        pulled = worst + 1e-14 * ca.sumsqr(x - start)
+        nlp = {"x": ca.vertcat(x, worst), "f": pulled, "g": g / scale - worst}
         answer = Program(nlp, Ipopt(), max_iter=1000)(
             x0=np.append(start, (level.ravel() / scale).max() + 1),
             lbx=np.append(lower, -1),
@@ -107,7 +95,7 @@ def _refuse_region(margin: float, tight: list[str]) -> None:
     )
 
 
-def sample_region(x: Any, g: Any, inside: Array, reach: float) -> tuple[Array, float]:
+def sample_region(x: ca.SX, g: ca.SX, inside: Array, reach: float) -> tuple[Array, float]:
     """Points of the region within ``reach`` of ``inside`` by hit-and-run, and half a typical chord."""
     fractions = np.geomspace(1e-13, 2, 150)
     steps = reach * np.concatenate([-fractions, [0], fractions])
@@ -125,7 +113,7 @@ def sample_region(x: Any, g: Any, inside: Array, reach: float) -> tuple[Array, f
     return np.array(points[1:]), float(np.median(chords)) / 2
 
 
-def require_convex(x: Any, functions: Any, samples: Array, labels: Sequence[str]) -> Array:
+def require_convex(x: ca.SX, functions: ca.SX, samples: Array, labels: Sequence[str]) -> Array:
     """Check each function for NaN and for negative curvature; return its typical gradient norm."""
     scales = []
     for index, label in enumerate(labels):

@@ -9,6 +9,8 @@ import casadi as ca
 
 from ilcore.errors import InputError
 
+Step = list[Any]
+
 _CODES = {name: getattr(ca, name) for name in dir(ca) if name.startswith("OP_")}
 _NAMES = {code: name for name, code in _CODES.items()}
 _UNARY = (
@@ -19,22 +21,16 @@ _BINARY = (
     "ADD SUB MUL DIV POW CONSTPOW LT LE EQ NE AND OR FMOD REMAINDER COPYSIGN IF_ELSE_ZERO FMIN "
     "FMAX ATAN2 HYPOT"
 )
-_ARITY = {
-    f"OP_{name}": arity
-    for arity, names in enumerate((_UNARY, _BINARY), 1)
-    for name in names.split()
-}
+_ARITY = {f"OP_{name}": 1 for name in _UNARY.split()}
+_ARITY |= {f"OP_{name}": 2 for name in _BINARY.split()}
 
 
-def record(x: Any, expressions: Any) -> list[list[Any]]:
+def record(x: ca.SX, expressions: ca.SX) -> list[Step]:
     """Steps of the form [operation, target, *operands] that compute a dense column from x."""
     function, steps = ca.Function("tape", [x], [ca.densify(expressions)]), []
     for k in range(function.n_instructions()):
-        name, inputs, outputs = (
-            _NAMES[function.instruction_id(k)],
-            function.instruction_input(k),
-            function.instruction_output(k),
-        )
+        name = _NAMES[function.instruction_id(k)]
+        inputs, outputs = function.instruction_input(k), function.instruction_output(k)
         if name == "OP_CONST":
             steps.append([name, outputs[0], repr(function.instruction_constant(k))])
         elif name in ("OP_INPUT", "OP_OUTPUT", *_ARITY):
@@ -44,9 +40,9 @@ def record(x: Any, expressions: Any) -> list[list[Any]]:
     return steps
 
 
-def replay(x: Any, steps: list[list[Any]]) -> list[Any]:
+def replay(x: ca.SX, steps: list[Step]) -> list[ca.SX]:
     """The expressions that these steps compute from x."""
-    work: dict[int, Any] = {}
+    work: dict[int, ca.SX] = {}
     results = {}
     for name, target, *operands in steps:
         if name == "OP_OUTPUT":

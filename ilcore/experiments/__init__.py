@@ -1,14 +1,5 @@
 """The paper's numerical experiments: instances, measurements and the sweep."""
 
-from ilcore.experiments.instances import Instance, make_instance
-from ilcore.experiments.sweep import Sweep, disagreements, notebook_sweep, summarise, variant
+from ilcore._moved import lazy_names
 
-__all__ = [
-    "Instance",
-    "Sweep",
-    "disagreements",
-    "make_instance",
-    "notebook_sweep",
-    "summarise",
-    "variant",
-]
+__getattr__, __dir__, __all__ = lazy_names(__name__, __file__)

@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 
 from ilcore import ConvexProblem
-from ilcore.checks import Array
+from ilcore.convex.classical import program_size as program_size
+from ilcore.support.checks import Array
 
 
 def make_convex_instance(

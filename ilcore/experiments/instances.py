@@ -1,12 +1,11 @@
 """Random linear programs with a known true decision and objective (paper, section 5.1)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ilcore import InputError, LinearProblem
-from ilcore.checks import Array, as_count, as_number, lookup
+from ilcore.support.checks import Array, Indices, as_count, as_number, lookup
 
 SCENARIOS = ("IL", "IO")
 BOX = 10.0
@@ -81,7 +80,9 @@ def make_instance(
     )
 
 
-def _walk_face(problem: LinearProblem, rows: Any, points: Array, rng: np.random.Generator) -> Array:
+def _walk_face(
+    problem: LinearProblem, rows: Indices, points: Array, rng: np.random.Generator
+) -> Array:
     """Hit-and-run on the face where ``rows`` bind, whose limit is uniform on it."""
     along = np.linalg.svd(problem.G[rows])[2][len(rows) :]
     G, h = np.delete(problem.G, rows, axis=0), np.delete(problem.h, rows)

@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
 from ilcore import LinearProblem
-from ilcore.checks import Array
+from ilcore.support.checks import Array
 
 
-def polygon(corners: Any, **options: Any) -> LinearProblem:
+def polygon(corners: ArrayLike, **options: Any) -> LinearProblem:
     """The polygon with these corners, anticlockwise. Row i is the edge that leaves corner i."""
     points = np.asarray(corners, dtype=float)
     edges = np.roll(points, -1, axis=0) - points

@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
 import ilcore
-from ilcore.batch import run_batch
-from ilcore.checks import as_count, as_number
 from ilcore.experiments.instances import SCENARIOS, make_instance
 from ilcore.experiments.trial import Trial, run_trial
+from ilcore.support.batch import run_batch
+from ilcore.support.checks import Array, Record, as_count, as_number
 
 CONFIGURATION = ["scenario", "binding", "noise", "model", "preferred", "r"]
 STATUSES = ["optimal", "short", "infeasible", "time_limit", "failed"]
@@ -46,19 +45,11 @@ class Sweep:
         ilcore.solve_il(instance.X, instance.problem, solver=self.solver)
         r_values = tuple(as_count(r, "r", 1) for r in self.r_values)
         rest = (self.n, self.m, r_values, tuple(self.preferences), self.solver)
+        limit = as_number(self.time_limit, "time_limit")
+        cells = product(range(count), self.scenarios, self.bindings, self.noises)
         return [
-            Trial(
-                self.seed,
-                scenario,
-                binding,
-                float(noise),
-                index,
-                *rest,
-                as_number(self.time_limit, "time_limit"),
-            )
-            for index, scenario, binding, noise in product(
-                range(count), self.scenarios, self.bindings, self.noises
-            )
+            Trial(self.seed, scenario, binding, float(noise), index, *rest, limit)
+            for index, scenario, binding, noise in cells
         ]
 
     def run(
@@ -85,7 +76,7 @@ class Sweep:
         return replace(sample, r_values=tuple(r for r in self.r_values if r in (1, 3, 5, 8, 10)))
 
 
-def notebook_sweep(parameters: dict[str, Any]) -> Sweep:
+def notebook_sweep(parameters: Record) -> Sweep:
     """The sweep that a notebook's parameters ask for; 0 instances means the usual number."""
     instances = parameters["instances"] or (4 if parameters["quick"] else 100)
     return Sweep(instances, *(parameters[name] for name in ("seed", "solver", "n", "m")))
@@ -107,7 +98,9 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     return summary.join(counts.fillna(0).astype(int))
 
 
-def wilson_interval(rate: Any, count: Any, level: float = 0.95) -> tuple[Any, Any]:
+def wilson_interval(
+    rate: Array | float, count: Array | int, level: float = 0.95
+) -> tuple[Array, Array]:
     """Wilson's score interval for a proportion."""
     pull = norm.ppf(0.5 + level / 2) ** 2 / count
     centre = (rate + pull / 2) / (1 + pull)

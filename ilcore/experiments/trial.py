@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 import ilcore
+from ilcore.core.results import Fit
 from ilcore.experiments.instances import SCENARIOS, Instance, make_instance
+from ilcore.support.checks import Array, Record
 
-Row = dict[str, Any]
+Row = Record
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def run_trial(trial: Trial) -> list[Row]:
     }
     rows: list[Row] = []
 
-    def attempt(solve: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
+    def attempt(solve: Callable[..., Any], *args: int, **options: object) -> tuple[Any, float]:
         """The result, or the status that stands for it, and the time."""
         started = time.perf_counter()
         try:
@@ -64,15 +66,11 @@ def run_trial(trial: Trial) -> list[Row]:
             result = "time_limit" if time.perf_counter() - started >= trial.time_limit else "failed"
         return result, time.perf_counter() - started
 
-    def add(model: str, r: int, preferred: bool, fit: Any, seconds: float, z: Any = None) -> None:
-        row = shared | {
-            "K": len(X),
-            "model": model,
-            "r": r,
-            "preferred": preferred,
-            "seconds": seconds,
-        }
-        rows.append(row | _measure(instance, decoy, fit, z))
+    def add(
+        model: str, r: int, preferred: bool, fit: Fit | str, seconds: float, z: Array | None = None
+    ) -> None:
+        row = shared | {"K": len(X), "model": model, "r": r, "preferred": preferred}
+        rows.append(row | {"seconds": seconds} | _measure(instance, decoy, fit, z))
 
     ilcore.solve_il(X, problem, solver=trial.solver)  # so that no clock counts loading the solver
     add("IL", 0, False, *attempt(ilcore.solve_il))
@@ -93,7 +91,7 @@ def run_trial(trial: Trial) -> list[Row]:
     return rows
 
 
-def _measure(instance: Instance, decoy: Any, fit: Any, z: Any) -> Row:
+def _measure(instance: Instance, decoy: Array, fit: Fit | str, z: Array | None) -> Row:
     if isinstance(fit, str):
         return {"status": fit, "recovered": False, "decoy_recovered": False}
     objectives = fit.parameter_set if z is None else instance.problem.parameter_set(z)
@@ -108,12 +106,12 @@ def _measure(instance: Instance, decoy: Any, fit: Any, z: Any) -> Row:
     }
 
 
-def _forward_vertex(instance: Instance, fit: Any) -> Any:
+def _forward_vertex(instance: Instance, fit: Fit) -> Array:
     """The paper's choice: whichever optimal vertex the forward solve returns."""
     return instance.problem.solve(fit.theta)
 
 
-def _nearest_optimum(instance: Instance, fit: Any) -> Any:
+def _nearest_optimum(instance: Instance, fit: Fit) -> Array:
     """The point nearest the data on θ's optimal face, where its multipliers' rows bind."""
     problem, (rows, bounds, _) = instance.problem, fit.multipliers
     face = [name for name, weight in zip(problem.constraint_names, rows) if weight > 1e-9]

@@ -4,19 +4,20 @@ import logging
 import math
 import time
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition as Ended
 
-from ilcore.checks import listed
 from ilcore.errors import SolverError
+from ilcore.support.checks import Record, listed
 
 # The interfaces that need a Python package alone, and no executable.
 _PYOMO_NAMES = {"scip": "scip_direct", "highs": "highs", "gurobi": "gurobi_persistent_v2"}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "scip": {"limits/gap": 1e-8},
+_OPTIONS: dict[str, Record] = {
+    # Pyomo drains the log from a thread that SCIP keeps from running, so a long log blocks for ever.
+    "scip": {"limits/gap": 1e-8, "display/verblevel": 0},
     "highs": {"mip_rel_gap": 1e-8, "mip_abs_gap": 1e-8},
     "gurobi": {"MIPGap": 1e-8},
 }
@@ -52,7 +53,7 @@ def require_solver(solver: str) -> None:
 
 def run_model(model: pyo.ConcreteModel, solver: str, deadline: float) -> Outcome:
     """Solve until the deadline, and load the best point into the model if there is one."""
-    settings: dict[str, Any] = {"load_solutions": False, "options": _OPTIONS.get(solver, {})}
+    settings: Record = {"load_solutions": False, "options": _OPTIONS.get(solver, {})}
     if math.isfinite(deadline):
         settings["timelimit"] = deadline - time.monotonic()
         if settings["timelimit"] <= 0:

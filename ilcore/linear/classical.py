@@ -5,28 +5,27 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.engine import start_clock
+from ilcore.core.engine import Solver, start_clock
+from ilcore.core.loss import LossName, make_loss
+from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.results import ClassicalFit
 from ilcore.errors import InfeasibleError, InputError, SolverError
 from ilcore.linear.engine import choose_solver
 from ilcore.linear.problem import LinearProblem
 from ilcore.linear.projection import make_projector
-from ilcore.loss import make_loss
-from ilcore.observations import as_matrix
-from ilcore.results import ClassicalFit
+from ilcore.support.checks import Array, Vector
 
 
 def solve_ilo(
-    X: Any,
+    X: Observations,
     problem: LinearProblem,
-    loss: str = "l2",
-    solver: str = "auto",
+    loss: LossName = "l2",
+    solver: Solver = "auto",
     *,
-    weights: Any = None,
+    weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> ClassicalFit:
     """min Σ_k ‖x^k − z^k‖ over θ and one z^k per observation, all optimal for θ (section 2.1).
@@ -61,7 +60,7 @@ def solve_ilo(
         count=len(z),
         mean=mean,
         relevant=tuple(range(len(problem.A))),
-        solver=solver,
+        solver=faces.solver,
         seconds=time.monotonic() - started,
     )
     fit.verify()
@@ -72,9 +71,14 @@ class _Faces:
     """The cost of putting every observation on one face."""
 
     def __init__(
-        self, X: Array, problem: LinearProblem, loss: str, weights: Any, solver: str
+        self,
+        X: Array,
+        problem: LinearProblem,
+        loss: LossName,
+        weights: Vector | None,
+        solver: Solver,
     ) -> None:
-        self.X, self.problem, self.solver = X, problem, solver
+        self.X, self.problem, self.solver = X, problem, str(solver)
         self.direct = solver in ("auto", "faces")
         choose_solver(solver, loss, problem.theta)
         self.losses = [make_loss(x, problem.variable_names, loss, weights) for x in X]

@@ -1,24 +1,25 @@
 """The Pyomo model of a solve, for people who want to read or extend it."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ilcore.checks import as_number
-from ilcore.engine import make_engine
+from ilcore.core.engine import make_engine
+from ilcore.core.goals import Goal
+from ilcore.core.loss import LossName
+from ilcore.core.observations import Observations
+from ilcore.core.problem import Constraints
+from ilcore.core.results import Fit
+from ilcore.core.search import hierarchy, search_gil, search_il, search_step
 from ilcore.errors import InfeasibleError, InputError
-from ilcore.goals import Goal
 from ilcore.linear.models import big_m, inverse_model, switched_rows, unit_length
 from ilcore.linear.problem import LinearProblem
-from ilcore.problem import Constraints
-from ilcore.results import Fit
-from ilcore.solve import hierarchy, search_gil, search_step
+from ilcore.support.checks import Vector, as_number
 
 
 def pyomo_model(
-    X: Any,
+    X: Observations,
     problem: LinearProblem,
     r: int | None = None,
     *,
@@ -27,8 +28,8 @@ def pyomo_model(
     preferred: Constraints = (),
     omega: float | None = None,
     slack: float = 1e-4,
-    loss: str = "l2",
-    weights: Any = None,
+    loss: LossName = "l2",
+    weights: Vector | None = None,
     max_distance: float | None = None,
 ) -> pyo.ConcreteModel:
     """The model of IL; of GIL, given ``r``; or of the MGIL step ``after`` a fit.
@@ -50,7 +51,7 @@ def pyomo_model(
     elif r is not None:
         goal, found = search_gil(engine, r, relevant, preferred, omega, slack)
     else:
-        goal, found = Goal(), engine.search(Goal())
+        goal, found = Goal(), search_il(engine)
     if found is None:
         raise InfeasibleError("This model has no feasible point.")
 

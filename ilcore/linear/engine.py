@@ -1,16 +1,17 @@
 """Choose and run a solver for linear IL, GIL and MGIL."""
 
-from ilcore.checks import Array
-from ilcore.engine import Engine
+from ilcore.core.engine import Engine, Solver
+from ilcore.core.goals import Found, Goal
+from ilcore.core.loss import Loss
+from ilcore.core.observations import Observations
+from ilcore.core.problem import Multipliers
 from ilcore.errors import InputError
-from ilcore.goals import Found, Goal
 from ilcore.linear.patterns import Patterns
 from ilcore.linear.problem import LinearProblem
-from ilcore.loss import Loss
-from ilcore.problem import Multipliers
+from ilcore.support.checks import Array
 
 
-def choose_solver(solver: str, loss: str, theta: str) -> str:
+def choose_solver(solver: Solver, loss: str, theta: str) -> str:
     """The solver that "auto" stands for, or the named one if it can be used."""
     if not isinstance(solver, str):
         raise InputError(f"A linear model takes a solver's name, not {solver!r}.")
@@ -29,11 +30,14 @@ def choose_solver(solver: str, loss: str, theta: str) -> str:
 class LinearEngine(Engine):
     """Exact solves of a linear problem."""
 
+    solves = LinearProblem
     problem: LinearProblem
 
-    def __init__(self, problem: LinearProblem, loss: Loss, solver: str) -> None:
-        self.problem, self.loss, self._automatic = problem, loss, solver == "auto"
-        self.solver = choose_solver(solver, loss.name, problem.theta)
+    def __init__(
+        self, problem: LinearProblem, loss: Loss, solver: Solver, X: Observations | None = None
+    ) -> None:
+        super().__init__(problem, loss, choose_solver(solver, loss.name, problem.theta), X)
+        self._automatic = solver == "auto"
         self.patterns = Patterns(problem, loss)
         self.tolerance = problem.region.tolerance(loss.mean)
 
@@ -49,9 +53,9 @@ class LinearEngine(Engine):
                 return search(self.patterns, goal, self.deadline)
             except Unconfirmed:
                 self.solver = "scip"
-        from ilcore.linear import mip
+        from ilcore.linear.mip import search as search_by_mip
 
-        return mip.search(self.patterns, goal, self.solver, self.deadline, self._automatic)
+        return search_by_mip(self.patterns, goal, self.solver, self.deadline, self._automatic)
 
     def certify(self, found: Found) -> tuple[Array, Multipliers]:
         return self.problem.aligned_objective(found.z, self.loss.mean)

@@ -6,18 +6,17 @@ solver is asked again.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ilcore.checks import Array
+from ilcore.core.goals import Found, Goal, OutOfTime
+from ilcore.core.loss import Loss
 from ilcore.errors import SolverError
-from ilcore.goals import Found, Goal, OutOfTime
 from ilcore.linear.adapter import run_model
 from ilcore.linear.models import big_m, inverse_model, switched_rows, unit_length
 from ilcore.linear.patterns import Patterns, Undecided
-from ilcore.loss import Loss
+from ilcore.support.checks import Array
 
 # The relative gap that proves optimality: the solvers' own feasibility tolerance.
 _GAP = 1e-6
@@ -86,7 +85,7 @@ def _is_proved(best: Found, bound: float, loss: Loss) -> bool:
     return bound >= best.excess * (1 - _GAP) - 1e-13 * loss.floor - 1e-24
 
 
-def _replace_squares(model: Any, weights: Array) -> None:
+def _replace_squares(model: pyo.Block, weights: Array) -> None:
     model.square = pyo.Var(model.variables, domain=pyo.NonNegativeReals)
     model.tangents = pyo.ConstraintList()
     model.objective.expr = sum(w * s for w, s in zip(weights.tolist(), model.square.values()))
@@ -94,6 +93,6 @@ def _replace_squares(model: Any, weights: Array) -> None:
         _add_tangents(model, np.full(len(weights), touch))
 
 
-def _add_tangents(model: Any, point: Array) -> None:
+def _add_tangents(model: pyo.Block, point: Array) -> None:
     for j, touch in zip(model.variables, point.tolist()):
         model.tangents.add(model.square[j] >= 2 * touch * model.y[j] - touch**2)

@@ -7,16 +7,15 @@ and θ can neither vanish nor fall into the span of the equalities.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from ilcore.checks import Array
-from ilcore.goals import Goal
+from ilcore.core.goals import Goal
+from ilcore.core.loss import AbsoluteLoss, Loss
 from ilcore.linear.problem import LinearProblem
-from ilcore.loss import AbsoluteLoss, Loss
+from ilcore.support.checks import Array
 
 
 def switched_rows(problem: LinearProblem, goal: Goal) -> list[int]:
@@ -43,7 +42,7 @@ def unit_length(loss: Loss, excess: float) -> float:
     return float((excess / (loss.count * loss.weights.mean())) ** (1 / loss.power) / 10) or 1.0
 
 
-def decision_block(model: Any, problem: LinearProblem, loss: Loss, length: float) -> None:
+def decision_block(model: pyo.Block, problem: LinearProblem, loss: Loss, length: float) -> None:
     """Add a decision z in the feasible region, and its distance from the observations."""
     region, names = problem.region, problem.variable_names
     centre = dict(zip(names, loss.centre.tolist()))
@@ -57,15 +56,15 @@ def decision_block(model: Any, problem: LinearProblem, loss: Loss, length: float
     offsets = region.equalities @ (loss.centre - region.inside) / length
 
     @model.Expression(model.rows)
-    def slack(_: Any, i: int) -> Any:
+    def slack(_: pyo.Block, i: int) -> pyo.Expression:
         return _dot(problem.G[i], y, centre_slacks[i])
 
     @model.Constraint(model.rows)
-    def primal_feasibility(_: Any, i: int) -> Any:
+    def primal_feasibility(_: pyo.Block, i: int) -> pyo.Expression:
         return model.slack[i] >= 0
 
     @model.Constraint(model.equalities)
-    def affine_hull(_: Any, k: int) -> Any:
+    def affine_hull(_: pyo.Block, k: int) -> pyo.Expression:
         return _dot(region.equalities[k], y, offsets[k]) == 0
 
     weight = float(loss.weights.mean())
@@ -77,7 +76,7 @@ def decision_block(model: Any, problem: LinearProblem, loss: Loss, length: float
         starts = np.searchsorted(variable, range(len(names) + 1))
 
         @model.Constraint(range(len(names)))
-        def pieces_add_up(_: Any, j: int) -> Any:
+        def pieces_add_up(_: pyo.Block, j: int) -> pyo.Expression:
             own = slice(starts[j], starts[j + 1])
             return _dot(sign[own], moves[own]) == y[j]
 
@@ -112,15 +111,15 @@ def inverse_model(
     columns = dict(zip(problem.variable_names, normals.T))
 
     @model.Constraint(model.variables)
-    def stationarity(_: Any, j: str) -> Any:
+    def stationarity(_: pyo.Block, j: str) -> pyo.Expression:
         return model.theta[j] == _dot(columns[j], multipliers)
 
     @model.Constraint(model.switched)
-    def multiplier_needs_binding(_: Any, i: int) -> Any:
+    def multiplier_needs_binding(_: pyo.Block, i: int) -> pyo.Expression:
         return model.lam[i] <= model.v[i]
 
     @model.Constraint(model.switched)
-    def chosen_rows_bind(_: Any, i: int) -> Any:
+    def chosen_rows_bind(_: pyo.Block, i: int) -> pyo.Expression:
         # The margin keeps rounding in M from cutting off a point that attains it.
         return model.slack[i] <= (1.001 * M[i] / length + 1e-3) * (1 - model.v[i])
 
@@ -160,7 +159,9 @@ def face_model(
     return model
 
 
-def _dot(coefficients: Array, variables: Sequence[Any], constant: float = 0.0) -> Any:
+def _dot(
+    coefficients: Array, variables: Sequence[pyo.Var], constant: float = 0.0
+) -> pyo.Expression:
     terms = [
         MonomialTermExpression((coefficient, variable))
         for coefficient, variable in zip(coefficients.tolist(), variables)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ilcore.checks import Array
-from ilcore.goals import Found, Goal, OutOfTime
+from ilcore.core.goals import Found, Goal, OutOfTime
+from ilcore.core.loss import Loss
+from ilcore.core.parameter_set import NonnegativeSet
 from ilcore.linear.problem import LinearProblem
 from ilcore.linear.projection import make_projector
-from ilcore.loss import Loss
-from ilcore.parameter_set import NonnegativeSet
+from ilcore.support.checks import Array
 
 # A dive gets this many projections even past the time limit, so that there is a point to return.
 _DIVE_STEPS = 200

@@ -2,29 +2,49 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from ilcore.checks import Array, as_floats, as_names, as_vector, listed, lookup, require_finite
-from ilcore.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.core.parameter_set import NonnegativeSet, ParameterSet, SignedSet
+from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
+from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
+from ilcore.linear.listing import list_pyomo, require_within_limits
 from ilcore.linear.region import Region
-from ilcore.parameter_set import NonnegativeSet, ParameterSet, SignedSet
-from ilcore.problem import Multipliers, Problem, Residuals, require_small
+from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.support.checks import (
+    Array,
+    Record,
+    Vector,
+    as_floats,
+    as_names,
+    as_vector,
+    by_name,
+    listed,
+    lookup,
+    require_finite,
+)
 
-MAX_VARIABLES, MAX_ROWS = 1_000, 10_000
 # Solvers and model files write "no bound" as a number at least this large.
 _INFINITE_BOUND = 1e20
 _STATIONARITY_TOLERANCE = 1e-6
+_NUMBERS = ("A", "b", "lower", "upper", "A_eq", "b_eq", "objective")
+_SAVED = (*_NUMBERS, "variable_names", "constraint_names", "equality_names", "theta")
+
+Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+Bounds = Vector | Sequence[float | None] | None
 
 
 class LinearProblem(Problem):
     """min θ'x  subject to  A x ≥ b,  A_eq x = b_eq,  lower ≤ x ≤ upper, with θ unknown.
 
     ``A`` is m×n. Labelled pandas input is matched by name. A bound is one number or n of them,
-    with None or ±inf for no bound; there
-    is none by default. The bounds of a variable ``x`` are named ``x.lower`` and ``x.upper``.
+    with None or ±inf for no bound, which is the default. The bounds of a variable ``x`` are
+    named ``x.lower`` and ``x.upper``.
     ``theta`` is ``"signed"`` (Euclidean norm 1) or ``"nonnegative"`` (sum 1). ``objective``
     records a known cost vector, for comparison only.
 
@@ -37,43 +57,31 @@ class LinearProblem(Problem):
 
     def __init__(
         self,
-        A: Any,
-        b: Any,
-        lower: Any = None,
-        upper: Any = None,
-        A_eq: Any = None,
-        b_eq: Any = None,
+        A: Matrix,
+        b: Vector,
+        lower: Bounds = None,
+        upper: Bounds = None,
+        A_eq: Matrix | None = None,
+        b_eq: Vector | None = None,
         variable_names: Iterable[str] | None = None,
         constraint_names: Iterable[str] | None = None,
         theta: str = "signed",
         equality_names: Iterable[str] | None = None,
-        objective: Any = None,
+        objective: Vector | None = None,
     ) -> None:
         lookup(theta, ("signed", "nonnegative"), "theta")
         self.theta = theta
-        variable_names = _labels(A, -1) if variable_names is None else variable_names
-        constraint_names = _labels(A, 0) if constraint_names is None else constraint_names
-        m, n = _matrix(A, "A").shape
-        self.variable_names = self.parameter_names = as_names(
-            variable_names, n, "x", "variable_names"
-        )
-        self.constraint_names = as_names(constraint_names, m, "c", "constraint_names")
-        self.A = _matrix(_in_order(A, self.constraint_names, self.variable_names, "A"), "A")
-        self.b = as_vector(b, m, "b", self.constraint_names).copy()
+        matrix = _matrix(A, "A")
+        n = matrix.shape[1]
+        labels = _labels(A, 1) if variable_names is None else variable_names
+        self.variable_names = self.parameter_names = as_names(labels, n, "x", "variable_names")
         if (A_eq is None) != (b_eq is None):
             raise InputError("A_eq and b_eq must be given together.")
-        A_eq = np.zeros((0, n)) if A_eq is None else A_eq
-        count, width = _matrix(A_eq, "A_eq").shape
-        if width != n:
-            raise InputError(f"A_eq has {width} columns, but A has {n}.")
-        equality_names = _labels(A_eq, 0) if equality_names is None else equality_names
-        self.equality_names = as_names(equality_names, count, "eq", "equality_names")
-        self.A_eq = _matrix(
-            _in_order(A_eq, self.equality_names, self.variable_names, "A_eq"), "A_eq"
-        )
-        self.b_eq = as_vector(
-            [] if b_eq is None else b_eq, count, "b_eq", self.equality_names
-        ).copy()
+        if A_eq is None or b_eq is None:
+            A_eq, b_eq = np.zeros((0, n)), []
+        self.constraint_names, self.A, self.b = self._read_rows(A, matrix, b, constraint_names, "")
+        equalities = self._read_rows(A_eq, _matrix(A_eq, "A_eq"), b_eq, equality_names, "_eq")
+        self.equality_names, self.A_eq, self.b_eq = equalities
         self.lower = _bound(lower, self.variable_names, "lower", -1)
         self.upper = _bound(upper, self.variable_names, "upper", 1)
         self.objective = None
@@ -96,19 +104,46 @@ class LinearProblem(Problem):
         self.E, self._equality_lengths = unit_rows(self.A_eq)
         self.e = self.b_eq / self._equality_lengths
 
-    @staticmethod
-    def from_pyomo(model: Any, theta: str = "signed") -> "LinearProblem":
-        """The active linear constraints of a concrete Pyomo model, with their names."""
-        from ilcore.linear.reading import from_pyomo
+    def _read_rows(
+        self, table: Matrix, matrix: Array, sides: Vector, names: Iterable[str] | None, suffix: str
+    ) -> tuple[tuple[str, ...], Array, Array]:
+        """The names, coefficients and sides of A or A_eq. A DataFrame is put in order by its labels."""
+        what, size = f"A{suffix}", len(self.variable_names)
+        if matrix.shape[1] != size:
+            raise InputError(f"{what} has {matrix.shape[1]} columns, but A has {size}.")
+        prefix, argument = ("eq", "equality_names") if suffix else ("c", "constraint_names")
+        rows = as_names(
+            _labels(table, 0) if names is None else names, len(matrix), prefix, argument
+        )
+        for axis, (kind, wanted) in enumerate([("row", rows), ("column", self.variable_names)]):
+            if labels := _labels(table, axis):
+                if missing := [name for name in wanted if name not in labels]:
+                    raise InputError(f"{what} has no {kind} called {listed(missing)}.")
+                matrix = matrix.take([labels.index(name) for name in wanted], axis)
+        return rows, matrix, as_vector(sides, len(rows), f"b{suffix}", rows).copy()
 
-        return from_pyomo(model, theta)
+    @staticmethod
+    def from_pyomo(model: object, theta: str = "signed") -> "LinearProblem":
+        """The active linear constraints of a concrete Pyomo model, with their names."""
+        return LinearProblem(**list_pyomo(model).arguments(), theta=theta)
+
+    @staticmethod
+    def from_record(record: Record) -> "LinearProblem":
+        """The inverse of :meth:`to_record`."""
+        size = len(record["variable_names"])
+        matrices = {key: np.array(record[key], float).reshape(-1, size) for key in ("A", "A_eq")}
+        arguments: Record = {key: record[key] for key in _SAVED} | matrices
+        return LinearProblem(**arguments)
+
+    def to_record(self) -> Record:
+        return {"kind": "linear"} | {key: getattr(self, key) for key in _SAVED}
 
     @cached_property
     def region(self) -> Region:
         """The geometry of the feasible set; raises InfeasibleError if that is empty."""
         return Region(self.G, self.h, self.E, self.e, self.row_names + self.equality_names)
 
-    def solve(self, theta: Any) -> Array:
+    def solve(self, theta: Vector) -> Array:
         """The forward problem: a vertex that minimises θ'x."""
         cost = as_vector(theta, len(self.variable_names), "theta", self.variable_names)
         x = self.region.minimize(cost / (np.abs(cost).max() or 1.0))
@@ -133,7 +168,7 @@ class LinearProblem(Problem):
         objectives = NonnegativeSet(normals, self.region.equalities, self.variable_names)
         return objectives if objectives.witness else None
 
-    def parameter_set(self, z: Any) -> ParameterSet:
+    def parameter_set(self, z: Vector) -> ParameterSet:
         point = as_vector(z, len(self.variable_names), "z", self.variable_names)
         if self._violation(point) > self.region.tolerance(point):
             raise InfeasibleError("This point is outside the feasible region.")
@@ -192,18 +227,11 @@ class LinearProblem(Problem):
         )
 
 
-def require_within_limits(variables: int, rows: int) -> None:
-    """Refuse a problem whose dense geometry would take too long."""
-    if variables > MAX_VARIABLES or rows > MAX_ROWS:
-        raise InputError(
-            f"The problem has {variables:,} variables and {rows:,} rows; "
-            f"ilcore takes up to {MAX_VARIABLES:,} and {MAX_ROWS:,}."
-        )
-
-
-def _matrix(values: Any, what: str) -> Array:
+def _matrix(values: Matrix, what: str) -> Array:
     # A sparse matrix is measured before it is made dense.
-    matrix = values if hasattr(values, "toarray") else as_floats(values, what)
+    matrix = (
+        values if isinstance(values, sparse.sparray | sparse.spmatrix) else as_floats(values, what)
+    )
     if matrix.ndim == 2:
         require_within_limits(matrix.shape[1], matrix.shape[0])
     matrix = as_floats(matrix, what)
@@ -220,24 +248,10 @@ def _labels(table: Any, axis: int) -> list[str] | None:
     return labels if labels and all(isinstance(label, str) for label in labels) else None
 
 
-def _in_order(table: Any, rows: Sequence[str], columns: Sequence[str], what: str) -> Any:
-    """A DataFrame with its named rows and columns in the problem's order."""
-    for axis, names in enumerate((rows, columns)):
-        if (labels := _labels(table, axis)) is not None:
-            if missing := [name for name in names if name not in labels]:
-                raise InputError(
-                    f"{what} has no {('row', 'column')[axis]} called {listed(missing)}."
-                )
-            table = table.reindex(list(names), axis=axis)
-    return table
-
-
-def _bound(values: Any, names: Sequence[str], what: str, side: int) -> Array:
+def _bound(values: Bounds, names: Sequence[str], what: str, side: int) -> Array:
     size = len(names)
-    if hasattr(values, "keys") and any(isinstance(key, str) for key in dict(values)):
-        for key in dict(values):
-            lookup(key, names, f"variable in {what}")
-        values = [values.get(name) for name in names]
+    if (named := by_name(values, names, what)) is not None:
+        values = [named.get(name) for name in names]
     entries = np.array(values, dtype=object)
     entries[np.equal(entries, np.array(None))] = side * np.inf
     bound = as_floats(entries, what)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ilcore.checks import Array
-from ilcore.cones import RANK_TOLERANCE, solve_equalities, unit_rows
-from ilcore.linear.nearest import certain_shortest_point
+from ilcore.core.loss import AbsoluteLoss, Loss, SquaredLoss
 from ilcore.linear.region import Region
-from ilcore.loss import AbsoluteLoss, Loss, SquaredLoss
-from ilcore.lp import LinearProgram
+from ilcore.numerics.cones import RANK_TOLERANCE, solve_equalities, unit_rows
+from ilcore.numerics.lp import LinearProgram
+from ilcore.numerics.nearest import certain_shortest_point
+from ilcore.support.checks import Array
 
 
 class SquaredProjector:

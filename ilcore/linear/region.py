@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ilcore.checks import Array, listed
-from ilcore.cones import RANK_TOLERANCE, solve_equalities, split_space, unit_rows
 from ilcore.errors import InfeasibleError, SolverError
-from ilcore.linear.nearest import shortest_point
-from ilcore.lp import LinearProgram
+from ilcore.numerics.cones import RANK_TOLERANCE, solve_equalities, split_space, unit_rows
+from ilcore.numerics.lp import LinearProgram
+from ilcore.numerics.nearest import shortest_point
+from ilcore.support.checks import Array, Indices, listed
 
 
 class Region:
@@ -23,7 +22,7 @@ class Region:
     ties break the same way however the caller ordered or scaled the rows.
     """
 
-    live: NDArray[np.intp]
+    live: Indices
 
     def __init__(self, G: Array, h: Array, E: Array, e: Array, names: Sequence[str]) -> None:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
@@ -77,10 +76,8 @@ class Region:
         varies = np.einsum("ij,ij->i", along, along) > RANK_TOLERANCE**2
         self.live = np.flatnonzero(varies)
         tolerance = self.tolerance(origin)
-        if (
-            np.concatenate([np.abs(rows @ origin - sides), needed[~varies]]).max(initial=0)
-            > tolerance
-        ):
+        misses = np.concatenate([np.abs(rows @ origin - sides), needed[~varies]])
+        if misses.max(initial=0) > tolerance:
             self._raise_conflict()
 
         along, needed = along[varies], needed[varies]

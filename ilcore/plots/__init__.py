@@ -1,5 +1,5 @@
 """Figures in one theme: data in, Figure out."""
 
-from ilcore.plots.theme import COLOURS, MODEL_COLOURS, panels, shared_legend
+from ilcore._moved import lazy_names
 
-__all__ = ["COLOURS", "MODEL_COLOURS", "panels", "shared_legend"]
+__getattr__, __dir__, __all__ = lazy_names(__name__, __file__)

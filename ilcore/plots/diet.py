@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from ilcore.diet.foods import NUTRIENTS, nutrient_label, nutrients_of
+from ilcore.diet.foods.groups import NUTRIENTS, nutrient_label, nutrients_of
 from ilcore.plots.theme import BOXES, COLOURS, MODEL_COLOURS, panels, plain, shared_legend
+from ilcore.support.checks import Record
 
 _MEANS = {"marker": "D", "markersize": 3, "markerfacecolor": "white", "markeredgecolor": "black"}
 
@@ -26,20 +26,12 @@ def plot_food_groups(
     """Servings of each group under each named set of diets."""
     wide = pd.concat(table[list(groups)].assign(diet=name) for name, table in diets.items())
     long = wide.melt("diet", var_name="group", value_name="servings")
+    style = BOXES | {"palette": list(colours), "showmeans": True, "meanprops": _MEANS}
     height = 1.2 + math.ceil(len(groups) / columns) * (0.12 + 0.1 * len(diets))
     with panels(1, columns, (5.5 * columns, height), sharex=True, squeeze=False) as (figure, grid):
         for axes, chosen in zip(grid.flat, np.array_split(list(groups), columns)):
-            sns.boxplot(
-                long[long["group"].isin(chosen)],
-                x="servings",
-                y="group",
-                hue="diet",
-                palette=list(colours),
-                showmeans=True,
-                meanprops=_MEANS,
-                ax=axes,
-                **BOXES,
-            )
+            shown = long[long["group"].isin(chosen)]
+            sns.boxplot(shown, x="servings", y="group", hue="diet", ax=axes, **style)
             axes.set(xlabel="Servings a day (◇ mean)", ylabel="")
         shared_legend(figure)
     return figure
@@ -54,7 +46,7 @@ def draw_band(axes: Axes, limits: pd.Series) -> None:
         low, high, color=COLOURS["green"], alpha=0.13, lw=0, zorder=0, label="Allowed range"
     )
     if limits["goal"] in ("lower", "upper"):
-        style: dict[str, Any] = {"color": COLOURS["red"], "ls": "--", "lw": 1}
+        style: Record = {"color": COLOURS["red"], "ls": "--", "lw": 1}
         axes.axhline(limits[limits["goal"]], label="Goal (relevant bound)", **style)
     margin = 0.04 * (max(top, high) - min(bottom, low))
     axes.set_ylim(min(bottom, low - margin), max(top, high + margin * np.isfinite(limits["upper"])))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ilcore.core.results import Fit
 from ilcore.plots.theme import COLOURS, panels, plain, shared_legend
-from ilcore.results import Fit
 
 _MOST_VARIABLES = 30
 _MOST_POINTS = 300
@@ -17,43 +17,18 @@ def plot_result(X: pd.DataFrame, fit: Fit) -> Figure:
     shown = table[table.index.isin(table["theta"].abs().nlargest(_MOST_VARIABLES).index)]
     rows, points = np.arange(len(shown)), X[shown.index].head(_MOST_POINTS).to_numpy()
     with panels(1, 2, (9, 1.6 + 0.26 * len(shown)), sharey=True) as (figure, (left, right)):
-        left.scatter(
-            points,
-            np.tile(rows, (len(points), 1)),
-            s=10,
-            color=COLOURS["green"],
-            alpha=0.4,
-            lw=0,
-            label="Observations",
-        )
-        left.scatter(
-            shown["z"],
-            rows,
-            color=COLOURS["orange"],
-            edgecolor="black",
-            label=f"{fit.model} decision",
-        )
-        right.hlines(
-            rows,
-            shown["min"],
-            shown["max"],
-            color=COLOURS["sky"],
-            lw=6,
-            label="Range over all objectives",
-        )
+        heights, decision = np.tile(rows, (len(points), 1)), f"{fit.model} decision"
+        left.scatter(points, heights, 10, COLOURS["green"], alpha=0.4, lw=0, label="Observations")
+        left.scatter(shown["z"], rows, color=COLOURS["orange"], edgecolor="black", label=decision)
+        spans = rows, shown["min"], shown["max"]
+        right.hlines(*spans, COLOURS["sky"], lw=6, label="Range over all objectives")
         right.scatter(
-            shown["theta"],
-            rows,
-            color=COLOURS["red"],
-            marker="D",
-            s=20,
-            zorder=3,
-            label="Aligned θ",
+            shown["theta"], rows, 20, COLOURS["red"], marker="D", zorder=3, label="Aligned θ"
         )
         left.set_yticks(rows, [plain(name) for name in shown.index])
-        subset = f" (the {len(shown)} of {len(table)} with the largest costs)" * (
-            len(shown) < len(table)
-        )
+        subset = ""
+        if len(shown) < len(table):
+            subset = f" (the {len(shown)} of {len(table)} with the largest costs)"
         left.set(xlabel=f"Value of the variable{subset}", ylim=(len(shown) - 0.5, -0.5))
         right.set(xlabel="Cost θ")
         shared_legend(figure)

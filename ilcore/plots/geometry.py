@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Wedge
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from numpy.typing import ArrayLike
 from scipy.spatial import HalfspaceIntersection
 
-from ilcore.checks import Array
+from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.results import Fit
 from ilcore.errors import InputError
 from ilcore.linear.problem import LinearProblem
 from ilcore.plots.theme import COLOURS, panels, plain, shared_legend
-from ilcore.results import Fit
+from ilcore.support.checks import Array, Record
 
 Window = tuple[float, float, float, float]
 
@@ -51,22 +53,26 @@ def draw_region(axes: Axes, problem: LinearProblem, window: Window, names: bool 
             normal = problem.G[row]
             x, y = 0.8 * ends[0] + 0.2 * ends[-1] - 0.035 * (window[1] - window[0]) * normal
             angle = np.degrees(np.arctan2(normal[1], normal[0])) % 180 - 90
-            style: dict[str, Any] = {"ha": "center", "va": "center", "color": COLOURS["grey"]}
+            style: Record = {"ha": "center", "va": "center", "color": COLOURS["grey"]}
             axes.text(x, y, plain(name), rotation=angle, size=8.5, **style)
 
 
-def draw_arrow(axes: Axes, start: Any, step: Any, colour: str, label: str | None = None) -> None:
+def draw_arrow(
+    axes: Axes, start: ArrayLike, step: ArrayLike, colour: str, label: str | None = None
+) -> None:
     """An arrow, with a legend entry if it has a label."""
     style = {"arrowstyle": "-|>", "color": colour, "lw": 1.6, "shrinkA": 0, "shrinkB": 0}
-    axes.annotate("", tuple(np.add(start, step)), tuple(start), arrowprops=style, zorder=4)
+    axes.annotate(
+        "", tuple(np.add(start, step)), tuple(np.asarray(start)), arrowprops=style, zorder=4
+    )
     if label:
         axes.plot([], [], color=colour, lw=1.6, label=label)
 
 
 def draw_cone(
     axes: Axes,
-    apex: Any,
-    objectives: Any,
+    apex: Array,
+    objectives: ParameterSet,
     colour: str,
     length: float = 1.5,
     label: str | None = None,
@@ -88,7 +94,7 @@ def draw_cone(
         label = None
 
 
-def draw_observations(axes: Axes, X: Any, label: str = "Observations") -> None:
+def draw_observations(axes: Axes, X: ArrayLike, label: str = "Observations") -> None:
     """The observations and their centroid."""
     x, y = np.atleast_2d(X).T
     axes.scatter(x, y, s=14, color=COLOURS["green"], alpha=0.6, lw=0, label=label, zorder=3)
@@ -96,7 +102,7 @@ def draw_observations(axes: Axes, X: Any, label: str = "Observations") -> None:
 
 
 def draw_point(
-    axes: Axes, z: Any, colour: str, label: str | None = None, marker: str = "o"
+    axes: Axes, z: ArrayLike, colour: str, label: str | None = None, marker: str = "o"
 ) -> None:
     """A learned decision, or several."""
     x, y = np.atleast_2d(z).T
@@ -111,7 +117,7 @@ def draw_path(axes: Axes, fits: Sequence[Fit]) -> None:
         draw_point(axes, after.z, COLOURS["blue"], "MGIL step", "s")
 
 
-def draw_polytope(axes: Any, problem: LinearProblem, shaded: Sequence[int] = ()) -> None:
+def draw_polytope(axes: Axes3D, problem: LinearProblem, shaded: Sequence[int] = ()) -> None:
     """A bounded region in three dimensions, with the facets of some rows shaded."""
     halfspaces = np.column_stack([-problem.G, problem.h])
     corners = HalfspaceIntersection(halfspaces, problem.region.inside).intersections
@@ -126,7 +132,7 @@ def draw_polytope(axes: Any, problem: LinearProblem, shaded: Sequence[int] = ())
     axes.set_axis_off()
 
 
-def plot_fit(X: Any, fit: Fit, window: Window, cone: bool = False) -> Figure:
+def plot_fit(X: ArrayLike, fit: Fit, window: Window, cone: bool = False) -> Figure:
     """A fit in its region; with ``cone``, its parameter set and aligned θ too."""
     assert isinstance(fit.problem, LinearProblem)
     with panels(size=(5.6, 4.8)) as (figure, axes):
@@ -141,7 +147,7 @@ def plot_fit(X: Any, fit: Fit, window: Window, cone: bool = False) -> Figure:
     return figure
 
 
-def plot_paths(X: Any, paths: dict[str, Sequence[Fit]], window: Window) -> Figure:
+def plot_paths(X: ArrayLike, paths: dict[str, Sequence[Fit]], window: Window) -> Figure:
     """One panel for each titled MGIL path."""
     with panels(1, len(paths), (4.6 * len(paths), 4.4), squeeze=False) as (figure, grid):
         for axes, (title, path) in zip(grid.flat, paths.items()):

@@ -10,7 +10,7 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ilcore.diet.foods import nutrient_label
+from ilcore.diet.foods.groups import nutrient_label
 from ilcore.plots.theme import COLOURS, panels, shared_legend
 
 _PERIODS = {"Before": COLOURS["blue"], "After": COLOURS["green"]}
@@ -26,15 +26,8 @@ def plot_daily_nutrients(periods: Mapping[str, pd.DataFrame]) -> Figure:
                 elapsed = period.index - first
                 days = getattr(elapsed, "days", elapsed) + 1
                 axes.bar(days, period[key], color=_PERIODS[name], label=name)
-                axes.hlines(
-                    period[key].mean(),
-                    days.min() - 0.5,
-                    days.max() + 0.5,
-                    "black",
-                    "--",
-                    lw=1,
-                    label="Mean",
-                )
+                ends = days.min() - 0.5, days.max() + 0.5
+                axes.hlines(period[key].mean(), *ends, "black", "--", lw=1, label="Mean")
             axes.set(title=nutrient_label(key), xlabel="Day")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         for axes in grid.flat[len(keys) :]:
@@ -63,21 +56,12 @@ def plot_glucose(periods: Mapping[str, pd.Series]) -> Figure:
 
 def plot_adherence(servings: pd.DataFrame) -> Figure:
     """Servings of each group (rows) in each diet (columns)."""
-    long = (
-        servings.rename_axis("group")
-        .reset_index()
-        .melt("group", var_name="diet", value_name="servings")
-    )
-    palette = [COLOURS[name] for name in ("blue", "green", "orange", "purple", "sky", "red")]
+    wide = servings.rename_axis("group").reset_index()
+    long = wide.melt("group", var_name="diet", value_name="servings")
+    colours = [COLOURS[name] for name in ("blue", "green", "orange", "purple", "sky", "red")]
+    palette = sns.color_palette(colours, servings.shape[1])
     with panels(size=(7.5, 1.2 + 0.32 * len(servings))) as (figure, axes):
-        sns.barplot(
-            long,
-            x="servings",
-            y="group",
-            hue="diet",
-            palette=sns.color_palette(palette, servings.shape[1]),
-            ax=axes,
-        )
+        sns.barplot(long, x="servings", y="group", hue="diet", palette=palette, ax=axes)
         axes.set(xlabel="Servings a day", ylabel="")
         shared_legend(figure)
     return figure

@@ -9,6 +9,8 @@ import seaborn as sns
 from cycler import cycler
 from matplotlib.figure import Figure
 
+from ilcore.support.checks import Record
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = {
     "blue": "#0072B2",
@@ -32,7 +34,7 @@ MODEL_COLOURS = {
     "ICO": COLOURS["grey"],
 }
 # Boxes span the quartiles; whiskers, the 5th to the 95th percentile.
-BOXES: dict[str, Any] = {"whis": (5, 95), "showfliers": False, "linewidth": 0.7, "saturation": 1}
+BOXES: Record = {"whis": (5, 95), "showfliers": False, "linewidth": 0.7, "saturation": 1}
 _STYLE = {
     **sns.axes_style("whitegrid"),
     **sns.plotting_context("paper", font_scale=1.15),
@@ -66,19 +68,14 @@ def panels(
 
 def shared_legend(figure: Figure, columns: int | None = None, title: str | None = None) -> None:
     """Replace the panels' legends by one above them all."""
-    entries: dict[str, Any] = {}
+    entries: Record = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= {label: h for label, h in zip(labels, handles) if label not in entries}
         if legend := axes.get_legend():
             legend.remove()
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside upper center",
-        ncols=columns or len(entries),
-        title=title,
-    )
+    layout: Record = {"loc": "outside upper center", "ncols": columns or len(entries)}
+    figure.legend(entries.values(), entries, title=title, **layout)
 
 
 def stamp(figure: Figure, note: str) -> None:
@@ -87,7 +84,7 @@ def stamp(figure: Figure, note: str) -> None:
     figure.set_layout_engine("none")
     if note:
         drawn, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
-        style: dict[str, Any] = {"color": COLOURS["red"], "size": 9, "weight": "bold"}
+        style: Record = {"color": COLOURS["red"], "size": 9, "weight": "bold"}
         figure.text(
             drawn.x1 / width, (drawn.y0 - 0.03) / height, note, ha="right", va="top", **style
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ilcore.checks import Array
+from ilcore.support.checks import Array
 
 # A unit normal that keeps less than this length on a face is constant on it.
 FLAT = 1e-9

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ilcore.goals import Found, Goal, OutOfTime
+from ilcore.core.goals import Found, Goal, OutOfTime
 from ilcore.linear.faces.kernels import make_scratch
 from ilcore.linear.faces.tree import FINISHED, STALLED, Task, advance, lower_bound, make_stack
 from ilcore.linear.patterns import Patterns, Undecided

@@ -6,12 +6,12 @@ ones as its candidates and gives up the rest. The children thus partition the no
 candidate j's bound is a bound on all of child j.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ilcore.checks import Array
 from ilcore.linear.faces.kernels import FLAT, Scratch, compiled, nearest, restrict
+from ilcore.support.checks import Array, Indices
 
 FINISHED, STALLED = -1, -2
 # A node must beat the incumbent by this share, so that ties keep the first answer.
@@ -21,9 +21,9 @@ _IMPROVEMENT = 1e-10
 class Task(NamedTuple):
     """Bind ``len(inherited) + needed`` rows, ``min_preferred`` of them preferred."""
 
-    inherited: Any
+    inherited: Indices
     needed: int
-    preferred: Any  # by row: whether it is preferred
+    preferred: Indices  # by row: whether it is preferred
     min_preferred: int
     margins: Array  # by row: the slack that it keeps once it is given up
     tolerance: float
@@ -34,18 +34,18 @@ class Stack(NamedTuple):
 
     normals: Array
     sides: Array
-    dimension: Any
+    dimension: Indices
     base: Array  # the squared distance to the face's affine hull
-    candidates: Any
+    candidates: Indices
     bounds: Array  # for each candidate
-    size: Any  # how many candidates there are
-    cursor: Any  # the next child
-    chosen: Any  # the row whose binding made the node
+    size: Indices  # how many candidates there are
+    cursor: Indices  # the next child
+    chosen: Indices  # the row whose binding made the node
     best_value: Array
-    best_rows: Any
+    best_rows: Indices
 
 
-def make_stack(rows: Array, sides: Array, relevant: Any, task: Task) -> Stack:
+def make_stack(rows: Array, sides: Array, relevant: Indices, task: Task) -> Stack:
     """A stack whose root is the whole region, ``rows @ u >= sides``."""
     depth, (count, size) = len(task.inherited) + task.needed + 1, rows.shape
     dimension, candidate_count, cursor, chosen, best_rows = np.zeros((5, depth), dtype=np.int64)
@@ -115,12 +115,8 @@ def _cutoff(stack: Stack) -> float:
 @compiled
 def _descend(stack: Stack, task: Task, depth: int, row: int, keep: int) -> bool:
     """Make the child that binds ``row`` and keeps the first ``keep`` candidates, if it can."""
-    normals, sides, k, below = (
-        stack.normals[depth],
-        stack.sides[depth],
-        stack.dimension[depth],
-        depth + 1,
-    )
+    normals, sides, k = stack.normals[depth], stack.sides[depth], stack.dimension[depth]
+    below = depth + 1
     if _squared_length(normals, k, row) > FLAT**2:
         offset = restrict(normals, sides, k, row, stack.normals[below], stack.sides[below])
         stack.dimension[below], stack.base[below] = k - 1, stack.base[depth] + offset
@@ -179,11 +175,8 @@ def _open(stack: Stack, task: Task, scratch: Scratch, depth: int) -> bool:
     viable = np.searchsorted(bounds[:size], cutoff)
     for position in range(viable - 1 if need > 1 else -1, -1, -1):
         row = candidates[position]
-        if (
-            viable >= need
-            and bounds[position] > value
-            and _squared_length(normals, k, row) > FLAT**2
-        ):
+        is_open = viable >= need and bounds[position] > value
+        if is_open and _squared_length(normals, k, row) > FLAT**2:
             cost = base + nearest(normals, sides, k, row, cutoff - base, tolerance, scratch)
             bounds[position] = cost if cost > bounds[position] else bounds[position]
             viable -= cost >= cutoff
@@ -207,7 +200,7 @@ def _squared_length(normals: Array, k: int, row: int) -> float:
 
 
 @compiled
-def _sort(rows: Any, keys: Array, size: int) -> None:
+def _sort(rows: Indices, keys: Array, size: int) -> None:
     """Insertion sort: stable, in place, and quick on lists that are nearly in order."""
     for position in range(1, size):
         row, key = rows[position], keys[position]

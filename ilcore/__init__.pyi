@@ -1,0 +1,32 @@
+from .analysis import analyse as analyse
+from .analysis import as_json as as_json
+from .convex.classical import solve_ico as solve_ico
+from .convex.classical import solve_rico as solve_rico
+from .convex.identifiability import Identifiability as Identifiability
+from .convex.identifiability import identifiability as identifiability
+from .convex.ipopt import Ipopt as Ipopt
+from .convex.problem import ConvexProblem as ConvexProblem
+from .core.observations import Centroid as Centroid
+from .core.parameter_set import ParameterSet as ParameterSet
+from .core.results import ClassicalFit as ClassicalFit
+from .core.results import Fit as Fit
+from .core.results import Path as Path
+from .errors import IlcoreError as IlcoreError
+from .errors import InfeasibleError as InfeasibleError
+from .errors import InputError as InputError
+from .errors import MixedObservationsWarning as MixedObservationsWarning
+from .errors import SolverError as SolverError
+from .inference.confidence import Uncertainty as Uncertainty
+from .inference.confidence import uncertainty as uncertainty
+from .io.model_files import read_problem as read_problem
+from .io.observations import read_observations as read_observations
+from .io.storage import load as load
+from .io.storage import save as save
+from .linear.classical import solve_ilo as solve_ilo
+from .linear.editable import pyomo_model as pyomo_model
+from .linear.problem import LinearProblem as LinearProblem
+from .solve import solve_gil as solve_gil
+from .solve import solve_il as solve_il
+from .solve import solve_mgil as solve_mgil
+
+__version__: str

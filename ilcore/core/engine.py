@@ -1,0 +1,117 @@
+"""What the models need from the solvers of one kind of problem."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from ilcore.core.goals import Found, Goal
+from ilcore.core.loss import Loss, LossName, make_loss
+from ilcore.core.mixture import warn_if_mixed
+from ilcore.core.observations import Observations
+from ilcore.core.problem import Multipliers, Problem
+from ilcore.core.results import Fit
+from ilcore.errors import InputError
+from ilcore.support.checks import Array, Vector, as_number
+
+
+class SolverSettings:
+    """The base of a solver's own settings, which a model takes in place of the solver's name."""
+
+
+Solver = str | SolverSettings
+
+
+class Engine(ABC):
+    """One problem, one set of observations, one solver and one clock.
+
+    A subclass that names a kind of problem in ``solves`` becomes the engine of that kind.
+    """
+
+    solves: ClassVar[type[Problem]]
+    problem: Problem
+    loss: Loss
+    X: Observations
+    tolerance = 1e-7  # the distance within which a row binds
+    caveat = ""  # what to add when a search finds no point
+
+    def __init_subclass__(cls) -> None:
+        if "solves" in vars(cls):
+            _ENGINES[cls.solves] = cls
+
+    def __init__(
+        self, problem: Any = None, loss: Any = None, solver: Solver = "auto", X: Any = None
+    ) -> None:
+        # The defaults are for an engine that sets these itself.
+        self.problem, self.loss, self.solver, self.X = problem, loss, str(solver), X
+        self.started, self.deadline = start_clock(None)
+
+    def can_bind(self, rows: tuple[int, ...]) -> tuple[int, ...]:
+        """These rows, less those that are equalities or constant."""
+        return rows
+
+    @abstractmethod
+    def search(self, goal: Goal) -> Found | None:
+        """The best point that meets the goal, or None if there is none. Raises OutOfTime."""
+
+    @abstractmethod
+    def certify(self, found: Found) -> tuple[Array, Multipliers]:
+        """The observation-aligned θ at this point, and its multipliers."""
+
+    def fit(self, model: str, found: Found, relevant: tuple[int, ...], slack: float = 0) -> Fit:
+        """The verified result."""
+        theta, multipliers = self.certify(found)
+        slacks = self.problem.slacks(found.z)
+        fit = Fit(
+            model=model,
+            problem=self.problem,
+            z=found.z,
+            theta=theta,
+            multipliers=multipliers,
+            distance=self.loss.floor + found.excess,
+            bound=self.loss.floor + min(found.bound, found.excess),
+            status=found.status,
+            loss=self.loss.name,
+            weights=self.loss.weights,
+            count=self.loss.count,
+            mean=self.loss.mean,
+            relevant=relevant,
+            just_slack=tuple(i for i in relevant if slack / 2 < slacks[i] <= slack * 1.01),
+            starts_agreed=found.starts[0],
+            starts=found.starts[1],
+            solver=self.solver,
+            seconds=time.monotonic() - self.started,
+        )
+        fit.verify()
+        self.started = time.monotonic()
+        return fit
+
+
+_ENGINES: dict[type, type[Engine]] = {}
+
+
+def start_clock(time_limit: float | None) -> tuple[float, float]:
+    """Now, and the deadline."""
+    now = time.monotonic()
+    return now, math.inf if time_limit is None else now + as_number(time_limit, "time_limit")
+
+
+def make_engine(
+    X: Observations,
+    problem: Problem,
+    loss: LossName,
+    weights: Vector | None,
+    solver: Solver,
+    time_limit: float | None,
+) -> Engine:
+    """The engine for this kind of problem."""
+    clock, name = start_clock(time_limit), type(problem).__name__
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a LinearProblem or a ConvexProblem, not {name}.")
+    if not (kinds := [kind for kind in type(problem).__mro__ if kind in _ENGINES]):
+        raise InputError(f"No engine solves a {name}. Subclass Engine, with solves = {name}.")
+    measure = make_loss(X, problem.variable_names, loss, weights)
+    warn_if_mixed(X, measure.count, problem.variable_names)
+    engine = _ENGINES[kinds[0]](problem, measure, solver, X)
+    engine.started, engine.deadline = clock
+    return engine

@@ -1,0 +1,103 @@
+"""The paper's distance D(z), summed over all observations, for each loss."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ilcore.core.observations import Centroid, Observations, as_centroid, as_matrix
+from ilcore.errors import InputError
+from ilcore.support.checks import Array, Indices, Vector, as_vector, lookup
+
+MAX_L1_PIECES = 1_000_000
+
+LossName = Literal["l2", "l1"]
+
+
+class SquaredLoss:
+    """D(z) = Σ_k Σ_j w_j (x_kj − z_j)² = floor + K Σ_j w_j (z_j − x̄_j)²."""
+
+    name = "l2"
+    power = 2
+
+    def __init__(self, centroid: Centroid, weights: Array) -> None:
+        self.count, self.mean, self.weights = centroid.count, centroid.mean, weights
+        self.centre = self.mean
+        self.floor = float(weights @ centroid.scatter)
+
+    def excess(self, z: Array) -> float:
+        """D(z) less its least value over all of space."""
+        return self.count * float(self.weights @ (z - self.mean) ** 2)
+
+    def reach(self, rows: Array, excess: float) -> Array:
+        """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
+        return np.sqrt(excess / self.count * (rows**2 @ (1 / self.weights)))
+
+
+class Pieces(NamedTuple):
+    """Linear pieces that lead away from the median: piece p moves ``variable[p]`` in
+    direction ``sign[p]``, by up to ``width[p]``, at ``slope[p]`` per unit."""
+
+    variable: Indices
+    sign: Array
+    width: Array
+    slope: Array
+
+
+class AbsoluteLoss:
+    """D(z) = Σ_k Σ_j w_j |x_kj − z_j|, exactly: the median alone does not determine it."""
+
+    name = "l1"
+    power = 1
+
+    def __init__(self, X: Array, weights: Array) -> None:
+        self.count, self.mean, self.weights, self.X = len(X), X.mean(axis=0), weights, X
+        self.centre = np.quantile(X, 0.5, axis=0, method="lower")
+        self.floor = float(np.abs(X - self.centre).sum(axis=0) @ weights)
+        self.pieces = self._pieces()
+
+    def excess(self, z: Array) -> float:
+        """D(z) less its least value over all of space."""
+        return max(0.0, float(np.abs(self.X - z).sum(axis=0) @ self.weights) - self.floor)
+
+    def reach(self, rows: Array, excess: float) -> Array:
+        """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
+        # By Jensen's inequality, K Σ_j w_j |z_j − x̄_j| ≤ D(z).
+        return (self.floor + excess) / self.count * (np.abs(rows) / self.weights).max(axis=1)
+
+    def _pieces(self) -> Pieces:
+        parts, total = [], 0
+        for j, column in enumerate((self.X - self.centre).T):
+            for sign in (1.0, -1.0):
+                ahead = sign * column
+                ends, repeats = np.unique(ahead[ahead > 0], return_counts=True)
+                behind = self.count - repeats.sum() + np.append(0, np.cumsum(repeats))
+                width = np.diff(ends, prepend=0.0, append=np.inf)
+                slope = self.weights[j] * (2 * behind - self.count)
+                parts.append((np.full(len(width), j), np.full(len(width), sign), width, slope))
+                total += len(width)
+            if total > MAX_L1_PIECES:
+                raise InputError(
+                    f"ℓ1 loss takes at most {MAX_L1_PIECES:,} distinct values over all variables. "
+                    "Round the observations, or use loss='l2', which has no such limit."
+                )
+        return Pieces(*(np.concatenate(part) for part in zip(*parts)))
+
+
+Loss = SquaredLoss | AbsoluteLoss
+
+
+def make_loss(
+    X: Observations, names: Sequence[str], loss: LossName, weights: Vector | None
+) -> Loss:
+    """The loss named ``loss`` on the observations ``X``."""
+    lookup(loss, ("l2", "l1"), "loss")
+    scale = np.ones(len(names))
+    if weights is not None:
+        scale = as_vector(weights, len(names), "weights", names).copy()
+        if (scale <= 0).any():
+            name = names[int(scale.argmin())]
+            raise InputError(f"weights must be positive; that of {name!r} is not.")
+    if loss == "l2":
+        return SquaredLoss(as_centroid(X, names), scale)
+    return AbsoluteLoss(as_matrix(X, names, "ℓ1 loss"), scale)

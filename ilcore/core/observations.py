@@ -1,0 +1,159 @@
+"""Observed decisions: matching them to variables, and their streaming summary."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ilcore.errors import InputError
+from ilcore.support.checks import Array, as_floats, as_names, listed, require_finite
+
+# Blocks of this many numbers stay in the processor's cache, so the data is read once.
+_BLOCK_SIZE = 32_768
+
+
+class Centroid:
+    """All that squared loss needs of K observations, in memory that does not grow with K.
+
+    ``mean`` is x̄ and ``scatter[j]`` is Σ_k (x_kj − x̄_j)². Both are updated by the pairwise
+    formula of Chan, Golub and LeVeque, which stays accurate far from the origin.
+
+    >>> monday = Centroid([[1.0, 2.0], [3.0, 2.0]])
+    >>> week = monday.merge(Centroid().update([5.0, 8.0]))
+    >>> week.count, week.mean.tolist(), week.scatter.tolist()
+    (3, [3.0, 4.0], [8.0, 24.0])
+    """
+
+    def __init__(self, X: "Observations | None" = None) -> None:
+        self.count = 0
+        self.mean: Array = np.zeros(0)
+        self.scatter: Array = np.zeros(0)
+        self.names: tuple[str, ...] | None = None
+        if X is not None:
+            self.update(X)
+
+    def update(self, X: "Observations") -> Self:
+        """Add one observation or many, in place. Bad input leaves the summary as it was."""
+        batch = X if isinstance(X, Centroid) else _summarise(*_table(X))
+        if self.count == 0:
+            self.names = batch.names
+        elif batch.count:
+            batch = batch.aligned(self.names, self.mean.size)
+        self._absorb(batch.count, batch.mean, batch.scatter)
+        return self
+
+    def merge(self, other: "Centroid") -> "Centroid":
+        """A new summary of both sets of observations; also written ``a + b``."""
+        return Centroid(self).update(other)
+
+    __add__ = merge
+
+    def aligned(self, names: Sequence[str] | None, size: int) -> "Centroid":
+        """The same summary with its columns in the order of ``names``."""
+        columns = _match_columns(self.names, self.mean.size, names, size)
+        result = Centroid()
+        result.count, result.names = self.count, tuple(names) if names else None
+        result.mean, result.scatter = self.mean[columns], self.scatter[columns]
+        return result
+
+    def _absorb(self, count: int, mean: Array, scatter: Array) -> None:
+        if self.count == 0:
+            self.mean, self.scatter = mean.copy(), scatter.copy()
+        elif count:
+            shift, share = mean - self.mean, count / (self.count + count)
+            self.scatter = self.scatter + scatter + shift**2 * self.count * share
+            self.mean = self.mean + shift * share
+        self.count += count
+
+    def __repr__(self) -> str:
+        return f"Centroid(count={self.count}, mean={np.array2string(self.mean, precision=4)})"
+
+
+Observations = ArrayLike | Mapping[str, ArrayLike] | Centroid
+
+
+def as_centroid(X: Observations, names: Sequence[str]) -> Centroid:
+    """The summary of ``X``, with columns in the variables' order."""
+    centroid = X if isinstance(X, Centroid) else _summarise(*_table(X, names))
+    if centroid.count == 0:
+        raise InputError("There are no observations.")
+    return centroid.aligned(names, len(names))
+
+
+def as_matrix(X: Observations, names: Sequence[str], purpose: str) -> Array:
+    """``X`` as a finite K×n array, with columns in the variables' order."""
+    if isinstance(X, Centroid):
+        raise InputError(f"{purpose} needs the observations themselves, not a Centroid.")
+    values, columns = _table(X, names)
+    if len(values) == 0:
+        raise InputError("There are no observations.")
+    _require_complete(values, columns)
+    return values[:, _match_columns(columns, values.shape[1], names, len(names))]
+
+
+def _table(X: Any, wanted: Sequence[str] = ()) -> tuple[Array, tuple[str, ...] | None]:
+    """The numbers as rows, and the column names if it has any."""
+    if isinstance(X, dict):
+        import pandas as pd
+
+        X = pd.DataFrame(X) if all(np.ndim(value) for value in X.values()) else pd.Series(X)
+    columns = None
+    if hasattr(X, "axes"):
+        labels: Iterable[object] = X.axes[-1]
+        if list(labels) != list(range(X.shape[-1])):
+            # Other columns, such as a date or a comment, are no concern of the model.
+            if wanted and X.ndim == 2:
+                X = X.loc[:, [str(label) in wanted for label in labels]]
+            columns = as_names(X.axes[-1], X.shape[-1], "", "The observations' header")
+            _match_columns(columns, len(columns), wanted, len(wanted) or len(columns), labels)
+        X = X.to_numpy(na_value=np.nan) if X.isna().to_numpy().any() else X.to_numpy()
+    values = as_floats(X, "The observations")
+    if values.ndim not in (1, 2):
+        raise InputError(f"The observations must be K×n, but have shape {values.shape}.")
+    return (np.atleast_2d(values) if values.size else values.reshape(0, 0)), columns
+
+
+def _match_columns(
+    have: Sequence[str] | None,
+    width: int,
+    want: Sequence[str] | None,
+    size: int,
+    header: Iterable[object] | None = None,
+) -> list[int]:
+    if have is not None and want:
+        position = {name: index for index, name in enumerate(have)}
+        if missing := [name for name in want if name not in position]:
+            raise InputError(
+                f"The observations have no column for {listed(missing)}. "
+                f"Their columns are {listed(have if header is None else header)}."
+            )
+        return [position[name] for name in want]
+    if width != size:
+        raise InputError(f"The observations have {width} columns, but there are {size} variables.")
+    return list(range(size))
+
+
+def _summarise(values: Array, names: tuple[str, ...] | None) -> Centroid:
+    centroid = Centroid()
+    centroid.names = names
+    step = max(1, _BLOCK_SIZE // max(1, values.shape[1]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for start in range(0, len(values), step):
+            block = values[start : start + step]
+            mean = np.ones(len(block)) @ block / len(block)
+            centred = block - mean
+            centroid._absorb(len(block), mean, np.einsum("kj,kj->j", centred, centred))
+    # A NaN anywhere reaches the sums, so the data is searched only when there is one.
+    if not np.isfinite(centroid.scatter).all():
+        _require_complete(values, names)
+        require_finite(centroid.scatter, "The sum of the squared observations")
+    return centroid
+
+
+def _require_complete(values: Array, names: Sequence[str] | None) -> None:
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        kind = "NaN" if np.isnan(values[row, column]) else "an infinite value"
+        where = repr(names[column]) if names else column
+        raise InputError(f"The observations have {kind} in row {row}, column {where}.")

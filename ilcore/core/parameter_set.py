@@ -1,0 +1,184 @@
+"""Θ*(z): every objective for which a decision z is optimal."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ilcore.errors import SolverError
+from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.numerics.lp import LinearProgram
+from ilcore.support.checks import Array, Vector, as_count, as_vector
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The angle, in radians, within which a direction belongs to a cone.
+MEMBERSHIP_TOLERANCE = 1e-6
+
+
+def spanning_members(extreme: Callable[[Array], Array], known: Array, threshold: float) -> Array:
+    """Members that span a convex set beyond the rows of ``known``, given its linear minimiser.
+
+    Each is found by probing in a random direction outside the span so far.
+    """
+    rng, members = np.random.default_rng(0), []
+    while len(free := split_space(known, 1e-7)[1]):
+        probe = rng.normal(size=len(free)) @ free
+        member = max((extreme(sign * probe) for sign in (1, -1)), key=lambda end: abs(end @ probe))
+        if np.linalg.norm(free @ member) < threshold:
+            break
+        members.append(member)
+        known = np.vstack([known, unit_rows((member @ free.T @ free)[None])[0]])
+    return np.array(members)
+
+
+class ParameterSet(ABC):
+    """A cone of objectives, cut by a normalisation.
+
+    Objectives that differ by a combination of equality constraints rank every feasible point
+    alike. They count as one, and such a combination alone is no objective.
+    """
+
+    names: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """Degrees of freedom left in θ after normalising: 0 when it is unique."""
+
+    @abstractmethod
+    def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
+        """Whether z is optimal for ``theta``, whatever its scale. θ = 0 never counts."""
+
+    @abstractmethod
+    def minimizer(self, cost: Array) -> Array:
+        """The member θ with the least ``cost @ θ``."""
+
+    @abstractmethod
+    def _mix(self, rng: np.random.Generator, size: int) -> Array: ...
+
+    def __contains__(self, theta: Vector) -> bool:
+        return self.contains(theta)
+
+    def sample(self, size: int = 1, seed: int = 0) -> Array:
+        """Members as rows: seeded random mixtures of extreme members, not a uniform draw."""
+        return self._mix(np.random.default_rng(seed), as_count(size, "size", 1))
+
+    def ranges(self) -> "pd.DataFrame":
+        """The least and the greatest value of each θ_j over the set."""
+        import pandas as pd
+
+        axes = np.eye(len(self.names))
+        ends = [[self._extreme(sign * axis) @ axis for sign in (1, -1)] for axis in axes]
+        return pd.DataFrame(np.array(ends) + 0.0, index=list(self.names), columns=["min", "max"])
+
+    def _extreme(self, cost: Array) -> Array:
+        return self.minimizer(cost)
+
+    def _direction(self, theta: Vector) -> Array:
+        """``theta`` at length 1, or zero."""
+        vector = as_vector(theta, len(self.names), "theta", self.names)
+        return unit_rows(vector[None] / (np.abs(vector).max() or 1.0))[0][0]
+
+    def __repr__(self) -> str:
+        size = "one objective" if self.dimension == 0 else "infinitely many objectives"
+        return f"Parameter set of dimension {self.dimension}: {size}"
+
+
+class SignedSet(ParameterSet):
+    """Unit vectors (Euclidean) in the cone of ``generators``, orthogonal to the equalities."""
+
+    def __init__(self, normals: Array, equalities: Array, names: Sequence[str]) -> None:
+        self.names, self._equalities = tuple(names), equalities
+        self.generators = unit_rows(without_span(normals, equalities))[0]
+
+    @cached_property
+    def dimension(self) -> int:
+        return len(split_space(self.generators)[0]) - 1
+
+    def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
+        target = without_span(self._direction(theta), self._equalities)
+        length = np.linalg.norm(target)
+        if length < 1e-12:
+            return False
+        target = target / length
+        return bool(np.linalg.norm(self._project(target) - target) <= tolerance)
+
+    def minimizer(self, cost: Array) -> Array:
+        if len(self.generators) == 1:
+            return self.generators[0].copy()
+        # The set is not convex. Where −cost has no projection on the cone, cost·θ/‖θ‖ is
+        # quasi-concave on it, and so is least on an extreme ray.
+        descent = -cost / (np.linalg.norm(cost) or 1.0)
+        scores = self.generators @ descent
+        if scores.max() > 1e-12:
+            projection = self._project(descent)
+            if length := np.linalg.norm(projection):
+                return projection / length
+        return self.generators[scores.argmax()].copy()
+
+    def _project(self, target: Array) -> Array:
+        return cone_weights(self.generators, target) @ self.generators
+
+    def _mix(self, rng: np.random.Generator, size: int) -> Array:
+        return unit_rows(rng.dirichlet(np.ones(len(self.generators)), size) @ self.generators)[0]
+
+
+class NonnegativeSet(ParameterSet):
+    """The θ ≥ 0 with Σ θ_j = 1 and θ = λ·normals + μ·equalities for some λ ≥ 0, λ ≠ 0."""
+
+    def __init__(self, normals: Array, equalities: Array, names: Sequence[str]) -> None:
+        self.names, self._equalities = tuple(names), equalities
+        self._signed = SignedSet(normals, equalities, names)
+        # Columns are θ, then λ, then μ.
+        size, spanning = len(names), np.vstack([normals, equalities])
+        total = np.append(np.ones(size), np.zeros(len(spanning)))
+        sides = np.append(np.zeros(size), 1.0)
+        lower = np.append(np.zeros(size + len(normals)), np.full(len(equalities), -np.inf))
+        matrix = np.vstack([np.hstack([np.eye(size), -spanning.T]), total])
+        self._program = LinearProgram(matrix, sides, sides, lower)
+        self._multiplier_sum = np.where(lower == 0, 1.0 - total, 0.0)
+
+    @cached_property
+    def witness(self) -> tuple[Array, Array] | None:
+        """The member with the largest multipliers, and those; None if the set is empty."""
+        size = len(self.names)
+        best = self._program.minimize(-self._multiplier_sum)
+        if best is None or best.value > -1e-9:
+            return None
+        return np.maximum(best.x[:size], 0), best.x[self._multiplier_sum > 0]
+
+    @cached_property
+    def _corners(self) -> Array:
+        return spanning_members(self._extreme, self._equalities, 1e-6)
+
+    @cached_property
+    def dimension(self) -> int:
+        return len(self._corners) - 1
+
+    def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
+        direction = self._direction(theta)
+        return bool(direction.min() >= -tolerance) and self._signed.contains(direction, tolerance)
+
+    def minimizer(self, cost: Array) -> Array:
+        theta = self._extreme(cost)
+        # The infimum can be a combination of the equalities, which is not a member.
+        if np.linalg.norm(without_span(theta, self._equalities)) < 1e-7 and self.witness:
+            return self.witness[0]
+        return theta
+
+    def _extreme(self, cost: Array) -> Array:
+        padded = np.zeros(self._program.width)
+        padded[: len(cost)] = cost / (np.abs(cost).max() or 1.0)
+        best = self._program.minimize(padded, warm=False)
+        if best is None:
+            raise SolverError("No nonnegative objective makes this point optimal.")
+        return np.maximum(best.x[: len(cost)], 0)
+
+    def _mix(self, rng: np.random.Generator, size: int) -> Array:
+        probes = rng.normal(size=(4 * len(self._corners), len(self.names)))
+        corners = np.vstack([self._corners, *(self.minimizer(probe) for probe in probes)])
+        return rng.dirichlet(np.full(len(corners), 0.5), size) @ corners

@@ -1,0 +1,90 @@
+"""What every kind of forward problem offers to the inverse models."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from numbers import Integral
+from typing import NamedTuple
+
+from ilcore.core.parameter_set import ParameterSet
+from ilcore.errors import InputError, SolverError
+from ilcore.support.checks import Array, Record, Vector, listed, lookup
+
+Constraints = int | str | Iterable[int | str]
+
+
+class Multipliers(NamedTuple):
+    """Lagrange multipliers in the problem's own units.
+
+    For a linear problem, θ = A'·rows + bounds + A_eq'·equalities. ``rows`` is nonnegative;
+    ``bounds[j]`` is positive at a lower bound and negative at an upper one. For a convex
+    problem, ∇f + Σ_i rows[i]·∇g_i = 0.
+    """
+
+    rows: Array
+    bounds: Array
+    equalities: Array
+
+
+class Residuals(NamedTuple):
+    """How far a point is from the KKT conditions, with constraints at unit scale."""
+
+    feasibility: float
+    stationarity: float
+    complementarity: float
+
+
+def require_small(residuals: Residuals, limits: Residuals) -> Residuals:
+    """The residuals, unless one is over its limit or NaN."""
+    failed = [
+        name for name, size, limit in zip(Residuals._fields, residuals, limits) if not size <= limit
+    ]
+    if failed:
+        raise SolverError(f"The point does not verify on {listed(failed)}: {residuals}.")
+    return residuals
+
+
+class Problem(ABC):
+    """A forward problem with known constraints and an unknown objective.
+
+    ``row_names`` holds ``constraint_names`` and then the names of the variables' bounds.
+    """
+
+    variable_names: tuple[str, ...]
+    parameter_names: tuple[str, ...]
+    constraint_names: tuple[str, ...]
+    row_names: tuple[str, ...]
+
+    @abstractmethod
+    def slacks(self, z: Array) -> Array:
+        """The distance from z to each inequality of ``row_names``; negative if violated."""
+
+    @abstractmethod
+    def binding_rows(self, z: Array) -> tuple[int, ...]:
+        """The inequalities that bind at z. Those that hold with equality everywhere never do."""
+
+    @abstractmethod
+    def parameter_set(self, z: Vector) -> ParameterSet:
+        """Θ*(z), the objectives for which z is optimal."""
+
+    @abstractmethod
+    def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
+        """The KKT residuals; raises SolverError unless they show z to be optimal for θ."""
+
+    def to_record(self) -> Record:
+        """What a saved result keeps of the problem."""
+        raise InputError(f"The result of a {type(self).__name__} cannot be saved.")
+
+    def rows(self, constraints: Constraints) -> tuple[int, ...]:
+        """Positions in ``row_names`` of constraints given by index or name, without repeats."""
+        keys = constraints if isinstance(constraints, Iterable) else [constraints]
+        return tuple(dict.fromkeys(map(self._row, [keys] if isinstance(keys, str) else keys)))
+
+    def _row(self, key: object) -> int:
+        if isinstance(key, str):
+            return lookup(key, self.row_names, "constraint")
+        count = len(self.constraint_names)
+        if isinstance(key, bool) or not isinstance(key, Integral) or not 0 <= int(key) < count:
+            raise InputError(
+                f"Unknown constraint: {key!r}. Give a name, or an index from 0 to {count - 1}."
+            )
+        return int(key)

@@ -1,0 +1,266 @@
+"""What a solve returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.problem import Multipliers, Problem, Residuals
+from ilcore.core.saving import write_fits
+from ilcore.support.checks import Array, Record, as_count
+from ilcore.support.files import FileName
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Summarised:
+    """Shows a title, a few facts and a table, as text or as HTML."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def to_frame(self) -> "pd.DataFrame":
+        raise NotImplementedError
+
+    def to_text(self) -> str:
+        """The summary, and the whole table under it."""
+        table = self.to_frame().round(9).to_string(na_rep="", float_format="{:.6g}".format)
+        return f"{self}\n\n{table}"
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        width = max(map(len, facts))
+        return "\n".join([self._title(), *(f"  {key:{width}}  {facts[key]}" for key in facts)])
+
+    def _repr_html_(self) -> str:
+        facts = "".join(
+            f"<tr><th>{escape(key)}</th><td style='text-align:left'>{escape(value)}</td></tr>"
+            for key, value in self._facts().items()
+        )
+        table = self.to_frame().to_html(float_format=_number, max_rows=40, border=0, na_rep="")
+        # Without these classes, two dollar signs in a name would be typeset as a formula.
+        return (
+            "<div class='tex2jax_ignore mathjax_ignore'>"
+            f"<strong>{escape(self._title())}</strong><table>{facts}</table>{table}</div>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Summarised):
+    """A learned decision ``z``, with the proof that it is optimal for the objective ``theta``.
+
+    ``theta`` is the observation-aligned member of ``parameter_set``. ``distance`` is the
+    paper's D, summed over all ``count`` observations, and ``bound`` is a proved lower bound on
+    the best D. ``status`` is "optimal", "local" or "time_limit". ``just_slack`` lists the
+    relevant rows that only GIL's ε keeps from binding. Of a local solver's ``starts``,
+    ``starts_agreed`` reached this distance. Signs are as in :class:`Multipliers`.
+    """
+
+    model: str
+    problem: Problem
+    z: Array
+    theta: Array
+    multipliers: Multipliers
+    distance: float
+    bound: float
+    status: str
+    loss: str
+    weights: Array
+    count: int
+    mean: Array
+    relevant: tuple[int, ...] = ()
+    just_slack: tuple[int, ...] = ()
+    starts_agreed: int = 0
+    starts: int = 0
+    solver: str
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        """The share of ``distance`` by which it may exceed the optimum."""
+        if self.status == "optimal" or self.distance == 0:
+            return 0.0
+        return (self.distance - self.bound) / self.distance
+
+    @cached_property
+    def binding_rows(self) -> tuple[int, ...]:
+        """Positions in ``problem.row_names`` of all that binds, bounds included."""
+        return self.problem.binding_rows(self.z)
+
+    @property
+    def binding(self) -> tuple[int, ...]:
+        """Sorted indices of the constraints that bind, bounds left out."""
+        return tuple(i for i in self.binding_rows if i < len(self.problem.constraint_names))
+
+    @property
+    def binding_names(self) -> tuple[str, ...]:
+        """The names of ``binding``."""
+        return tuple(self.problem.row_names[i] for i in self.binding)
+
+    @property
+    def r(self) -> int:
+        """How many relevant constraints bind."""
+        return len(set(self.binding_rows).intersection(self.relevant))
+
+    @cached_property
+    def parameter_set(self) -> ParameterSet:
+        """Θ*(z): every objective for which z is optimal."""
+        return self.problem.parameter_set(self.z)
+
+    def verify(self) -> Residuals:
+        """Recompute the KKT residuals in NumPy. Raises SolverError if any is too large."""
+        return self.problem.check_optimal(self.z, self.theta, self.multipliers)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per variable: the mean observation, z, and θ if it has one entry for each."""
+        import pandas as pd
+
+        index = pd.Index(self.problem.variable_names, name="variable")
+        frame = pd.DataFrame({"observed": self.mean, "z": self._typical_z()}, index=index)
+        if self.problem.parameter_names == self.problem.variable_names:
+            frame["theta"] = self.theta
+        return frame
+
+    def save(self, path: FileName) -> None:
+        """Write it as JSON, for :func:`ilcore.load`."""
+        write_fits([self._record()], None, path)
+
+    def _record(self) -> Record:
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return own | {"kind": type(self).__name__}
+
+    def _typical_z(self) -> Array:
+        return self.z
+
+    def _title(self) -> str:
+        gap = f", gap {self.gap:.1%}" if self.status == "time_limit" else ""
+        agreed = f", {self.starts_agreed} of {self.starts} starts agreed" if self.starts else ""
+        return f"{self.model} fit to {self.count:,} observation(s): {self.status}{gap}{agreed}"
+
+    def _facts(self) -> dict[str, str]:
+        names, dimension = self.problem.row_names, self.parameter_set.dimension
+        facts = {
+            "distance": f"{_number(self.distance)} ({self.loss})",
+            "z": _vector(self._typical_z()),
+            "θ": _vector(self.theta),
+            "parameter set": f"dimension {dimension}: "
+            + ("other objectives fit equally well" if dimension else "θ is unique up to scale"),
+            "binding": _shortened([names[i] for i in self.binding_rows]) or "nothing",
+        }
+        if self.just_slack:
+            facts["only just slack"] = _shortened([names[i] for i in self.just_slack])
+        return facts
+
+    def __getstate__(self) -> Record:
+        # A parameter set can hold a solver, which does not pickle; it is rebuilt on demand.
+        return {name: value for name, value in vars(self).items() if name != "parameter_set"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ClassicalFit(Fit):
+    """One objective, and one optimal decision for each observation: ``z`` is K×n.
+
+    ``multipliers`` are shared by all of them. ``binding`` and ``parameter_set`` hold what
+    they have in common.
+    """
+
+    @cached_property
+    def binding_rows(self) -> tuple[int, ...]:
+        return self.problem.binding_rows(self._typical_z())
+
+    @cached_property
+    def parameter_set(self) -> ParameterSet:
+        # The normal cones of several points meet in the normal cone of their mean.
+        return self.problem.parameter_set(self._typical_z())
+
+    def verify(self) -> Residuals:
+        each = [self.problem.check_optimal(z, self.theta, self.multipliers) for z in self.z]
+        return Residuals(*np.max(each, axis=0).tolist())
+
+    def _typical_z(self) -> Array:
+        return self.z.mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path(Summarised, Sequence[Fit]):
+    """The fits of MGIL in order, step 0 being IL.
+
+    ``stop_reason`` is "exhausted" (nothing more can bind), "max_steps", "max_binding", "tau" or
+    "time_limit".
+    """
+
+    steps: tuple[Fit, ...]
+    stop_reason: str
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    @overload
+    def __getitem__(self, index: int) -> Fit: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Fit, ...]: ...
+    def __getitem__(self, index: int | slice) -> Fit | tuple[Fit, ...]:
+        return self.steps[index]
+
+    @property
+    def marginal_costs(self) -> Array:
+        """D_{ℓ+1} − D_ℓ: one entry for each step after the first."""
+        return np.diff([fit.distance for fit in self.steps])
+
+    def at(self, r: int) -> Fit:
+        """The first step at which at least r relevant constraints bind, else the last."""
+        least = as_count(r, "r")
+        return next((fit for fit in self.steps if fit.r >= least), self.steps[-1])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per step: what starts to bind, and at what cost."""
+        import pandas as pd
+
+        rows, before = [], set[int]()
+        for fit, cost in zip(self.steps, [np.nan, *self.marginal_costs]):
+            now = set(fit.binding_rows).intersection(fit.relevant)
+            added = ", ".join(fit.problem.row_names[i] for i in sorted(now - before))
+            rows.append((fit.r, added, fit.distance, cost, fit.parameter_set.dimension, fit.status))
+            before = now
+        columns = ["r", "newly_binding", "distance", "marginal_cost", "dimension", "status"]
+        return pd.DataFrame(rows, columns=columns).rename_axis("step")
+
+    def save(self, path: FileName) -> None:
+        """Write it as JSON, for :func:`ilcore.load`."""
+        write_fits([fit._record() for fit in self.steps], self.stop_reason, path)
+
+    def _title(self) -> str:
+        return f"MGIL path: IL and {len(self) - 1} step(s)"
+
+    def _facts(self) -> dict[str, str]:
+        reasons = {
+            "exhausted": "nothing more can bind",
+            "max_steps": "the step limit was reached",
+            "max_binding": "enough constraints bind",
+            "tau": "the next step costs more than τ",
+            "time_limit": "the time limit was reached",
+        }
+        return {
+            "distances": _vector(np.array([fit.distance for fit in self.steps])),
+            "stopped": reasons[self.stop_reason],
+        }
+
+
+def _number(value: float) -> str:
+    return f"{round(value, 9) + 0.0:.5g}"
+
+
+def _vector(values: Array) -> str:
+    return f"[{_shortened([_number(value) for value in values])}]"
+
+
+def _shortened(items: list[str], most: int = 10) -> str:
+    return ", ".join(items[:most]) + (f", … ({len(items)} in all)" if len(items) > most else "")

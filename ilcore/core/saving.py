@@ -1,0 +1,32 @@
+"""Write fits and their problems as versioned JSON, which ``io/storage.py`` reads back."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+
+from ilcore.core.problem import Problem
+from ilcore.errors import InputError
+from ilcore.support.checks import Array, Record
+from ilcore.support.files import MAX_FILE_BYTES, FileName, write_text
+
+FORMAT = 1
+
+
+def write_fits(fits: Sequence[Record], stop_reason: str | None, path: FileName) -> None:
+    """Each problem is stored once, and the fits refer to it by position."""
+    positions: dict[Problem, int] = {}
+
+    def plain(value: Problem | Array) -> object:
+        if isinstance(value, Problem):
+            return positions.setdefault(value, len(positions))
+        # JSON has no infinity, so an absent bound is null.
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+
+    content: Record = {"ilcore_format": FORMAT, "stop_reason": stop_reason}
+    content["fits"] = json.loads(json.dumps(fits, default=plain))
+    content["problems"] = [problem.to_record() for problem in positions]
+    text = json.dumps(content, default=plain, allow_nan=False)
+    if len(text) >= MAX_FILE_BYTES:
+        raise InputError(f"A result over {MAX_FILE_BYTES // 2**20} MB could not be loaded again.")
+    write_text(path, text + "\n")

@@ -1,0 +1,1 @@
+"""Clients' diaries, from the files that they keep."""

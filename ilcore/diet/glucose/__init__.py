@@ -1,0 +1,1 @@
+"""What a volunteer records during a study."""

@@ -1,0 +1,105 @@
+"""What a volunteer records during a study: glucose readings and daily nutrients (paper, section 6.3)."""
+
+import re
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ilcore.diet.diaries.records import DATE_TITLES, daily_totals, day_labels, select_person
+from ilcore.diet.foods.groups import NUTRIENTS
+from ilcore.diet.foods.names import nutrient_titles
+from ilcore.errors import InputError
+from ilcore.io.tables import Source, fold, read_table
+
+Dated: TypeAlias = pd.Series | pd.DataFrame
+
+MG_DL_PER_MMOL_L = 18.016
+# Dexcom writes these words for readings beyond its range.
+_RANGE_ENDS = {"low": 40.0, "high": 400.0}
+_GLUCOSE_TITLE = re.compile(r"(glucose value|historic glucose) (mg dl|mmol l)")
+
+
+def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
+    """The sensor's readings in mg/dL by time, from a Dexcom Clarity or FreeStyle Libre export.
+
+    Alerts, calibrations and scans are left out. "Low" and "High" count as 40 and 400.
+    """
+
+    def score(header: Sequence[str]) -> int:
+        return len(header) if any(_GLUCOSE_TITLE.fullmatch(fold(title)) for title in header) else 0
+
+    table = read_table(
+        source, score, "'Glucose Value' (Dexcom) or 'Historic Glucose' (Libre), with its unit"
+    )
+    column = next(
+        i for i, title in enumerate(table.header) if _GLUCOSE_TITLE.fullmatch(fold(title))
+    )
+    clock = next((i for i, title in enumerate(table.header) if "timestamp" in fold(title)), None)
+    kind = table.find("Event Type", "Record Type")
+    if clock is None or kind is None:
+        raise InputError(f"{table.name} needs a timestamp column, and an event or record type.")
+    table = table.where(text.upper() in ("EGV", "0") for text in table.texts(kind))
+    if not table.rows:
+        raise InputError(f"{table.name} has no sensor readings.")
+    factor = MG_DL_PER_MMOL_L if "mmol" in fold(table.header[column]) else 1.0
+    values = [
+        _RANGE_ENDS.get(str(cells[column]).lower())
+        or factor * table.number(row, column, cells[column])
+        for row, cells in enumerate(table.rows)
+    ]
+    for row in np.flatnonzero((np.array(values) < 10) | (np.array(values) > 1000))[:1]:
+        raise table.error(
+            row, column, f"{values[row]:.0f} mg/dL is not a possible reading. Is the unit right?"
+        )
+    times = pd.DatetimeIndex(table.dates(clock, day_first), name="time")
+    return pd.Series(values, times, name="glucose_mg_dl").sort_index(kind="stable")
+
+
+def read_daily_nutrients(
+    source: Source, person: str | None = None, day_first: bool | None = None
+) -> pd.DataFrame:
+    """Totals by date from an ASA24 Items or Totals export, or from Cronometer. It has the columns that they do."""
+    known = {fold(title) for key in NUTRIENTS.index for title in nutrient_titles(key)}
+
+    def score(header: Sequence[str]) -> int:
+        titles = set(map(fold, header))
+        return len(titles & known) if any(fold(title) in titles for title in DATE_TITLES) else 0
+
+    table, _ = select_person(
+        read_table(source, score, "a date and nutrients such as KCAL or 'Energy (kcal)'"), person
+    )
+    # Cronometer's daily summary can list each meal and then their total.
+    if (meal := table.find("Group")) is not None and "total" in (
+        meals := [fold(text) for text in table.texts(meal)]
+    ):
+        table = table.where(name == "total" for name in meals)
+    else:
+        table.refuse_summaries()
+    return daily_totals(table, day_labels(table, day_first, dated=True))
+
+
+def split_at(records: Dated, split: object, what: str) -> dict[str, Dated]:
+    """The records before the day ``split``, and those from it on."""
+    is_iso = re.fullmatch(r"\d{4}-\d\d-\d\d.*", str(split))
+    if not is_iso or pd.isna(day := pd.to_datetime(split, errors="coerce")):
+        raise InputError(f"Write the split date as YYYY-MM-DD, not {split!r}.")
+    periods = {"Before": records[records.index < day], "After": records[records.index >= day]}
+    for name, period in periods.items():
+        if period.empty:
+            span = f"{records.index.min():%Y-%m-%d} to {records.index.max():%Y-%m-%d}"
+            raise InputError(
+                f"There is nothing {name.lower()} {day:%Y-%m-%d} in {what}, which covers {span}."
+            )
+    return periods
+
+
+def glucose_statistics(readings: pd.Series) -> pd.Series:
+    """The statistics of the paper's table, in mg/dL and percent."""
+    summary = readings.agg(["mean", "median", "min", "max", "std"])
+    shares = {
+        "% above 100": (readings > 100).mean(),
+        "% from 60 to 100": readings.between(60, 100).mean(),
+    }
+    return pd.concat([summary, 100 * pd.Series(shares)])

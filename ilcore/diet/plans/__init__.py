@@ -1,0 +1,1 @@
+"""Regimens, and the path of diets that takes a client to one."""

@@ -1,0 +1,252 @@
+"""A path of diets as advice, and the forms in which it is handed over."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from ilcore.core.results import Fit
+from ilcore.diet.diaries.diary import Diary
+from ilcore.diet.foods.groups import EXAMPLES, GROUPS, NUTRIENTS, SERVING_GRAMS, nutrients_of
+from ilcore.diet.foods.wording import DISCLAIMER, label, rounded, servings, unit
+from ilcore.diet.plans.regimen import Regimen, content_table
+from ilcore.support.checks import Record, as_count
+
+FORMAT = 1
+_ALWAYS_SHOWN = ["energy_kcal", "sugar_g", "sodium_mg", "fiber_g"]
+# A change below both of these is too small to ask of anyone.
+_LEAST_SERVINGS, _LEAST_GRAMS = 0.05, 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One diet on the path. ``changes`` are from the diet before, and ``cost`` is their total in servings.
+
+    ``binding`` names the bounds and goals that the diet sits on. ``gains`` says what the step
+    achieves, and ``side_effects`` what else moves by a tenth or more.
+    """
+
+    title: str
+    servings: pd.Series
+    nutrients: pd.Series
+    binding: tuple[str, ...]
+    changes: pd.Series
+    gains: tuple[str, ...]
+    side_effects: tuple[str, ...]
+
+    @property
+    def cost(self) -> float:
+        """Servings a day that change in this step."""
+        return float(self.changes.abs().sum())
+
+    def nudges(self, sign: int) -> list[Record]:
+        """The foods to eat more (+1) or less (−1) of, largest change first."""
+        moves = (sign * self.changes).sort_values(ascending=False, kind="stable")
+        return [
+            {
+                "food": food,
+                "examples": EXAMPLES[food],
+                "servings": move,
+                "grams": move * SERVING_GRAMS[food],
+                "to": self.servings[food],
+            }
+            for food, move in moves.items()
+            if move >= _LEAST_SERVINGS or move * SERVING_GRAMS[food] >= _LEAST_GRAMS
+        ]
+
+    @property
+    def advice(self) -> list[str]:
+        """The changes as sentences."""
+        return [
+            f"{word} {nudge['food']} ({nudge['examples']}): {mark}{servings(nudge['servings'])} servings "
+            f"({nudge['grams']:.0f} g), to {servings(nudge['to'])} a day."
+            for sign, word, mark in ((1, "More", "+"), (-1, "Less", "−"))
+            for nudge in self.nudges(sign)
+        ]
+
+
+def make_steps(
+    usual: pd.Series, fits: Sequence[Fit], regimen: Regimen, goals: Mapping[str, str]
+) -> tuple[Step, ...]:
+    """Describe each fit as a change from the one before."""
+    steps, before, reached = [], usual, set[str]()
+    watched = [
+        key for key in NUTRIENTS.index if key in regimen.bounds.index or key in _ALWAYS_SHOWN
+    ]
+    for index, fit in enumerate(fits):
+        diet = pd.Series(np.maximum(fit.z, 0).round(9) + 0.0, list(GROUPS))
+        old, new = nutrients_of(before), nutrients_of(diet)
+        fresh = [row for row in goals if row in fit.binding_names and row not in reached]
+        if index == 0:
+            lower, upper = (regimen.bounds[end].reindex(watched) for end in ("lower", "upper"))
+            was_out = (old[watched] < lower - 1e-6) | (old[watched] > upper + 1e-6)
+            gained = list(lower.index[was_out & new[watched].between(lower - 1e-4, upper + 1e-4)])
+        else:
+            gained = [key for row in fresh if (key := row.partition(".")[0]) in NUTRIENTS.index]
+        moved = [k for k in watched if k not in gained and abs(new[k] - old[k]) >= 0.1 * old[k] > 0]
+        shifts = {
+            key: f"{label(key).lower()} {rounded(old[key])} → {rounded(new[key])} {unit(key)}"
+            for key in {*gained, *moved}
+        }
+        words = " and ".join(goals[row] for row in fresh)
+        title = words[:1].upper() + words[1:] if index else "Meet the regimen"
+        gains, side_effects = (tuple(shifts[key] for key in keys) for keys in (gained, moved))
+        steps.append(Step(title, diet, new, fit.binding_names, diet - before, gains, side_effects))
+        before, reached = diet, reached.union(fresh)
+    return tuple(steps)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Step 0 is the nearest diet that meets the regimen; each later step reaches one more goal."""
+
+    diary: Diary
+    regimen: Regimen
+    mode: str
+    steps: tuple[Step, ...]
+    warnings: tuple[str, ...]
+    excluded: tuple[str, ...] = ()
+    locked: tuple[str, ...] = ()
+
+    @property
+    def summary(self) -> str:
+        """The regimen, the client and the diary in one line."""
+        name, client, days = self.regimen.name, self.regimen.client, len(self.diary.days)
+        parts = [f"{name} for {client}" if client else name]
+        parts.append(f"From the mean of {days} days" if days > 1 else "From one day")
+        for word, groups in (("Excluded", self.excluded), ("Kept as now", self.locked)):
+            if groups:
+                parts.append(f"{word}: {'; '.join(groups)}")
+        return ". ".join(parts) + "."
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings, what was left out, and how well group averages describe this diary."""
+        notes = list(self.warnings)
+        if self.diary.left_out:
+            amounts = ", ".join(
+                f"{kind} ({grams:,.0f} g a day)" for kind, grams in self.diary.left_out.items()
+            )
+            notes.append(f"Left out, being outside the 38 food groups: {amounts}.")
+        accuracy = self.diary.accuracy().reindex(self.nutrient_table().index).dropna()
+        if len(accuracy):
+            gaps = ", ".join(
+                f"{label(key).lower()} {gap:+.0%}" for key, gap in accuracy["difference"].items()
+            )
+            notes.append(f"Group averages differ from the diary's own totals by: {gaps}.")
+        return notes
+
+    def food_table(self) -> pd.DataFrame:
+        """Servings a day of each group that appears, now and at each step."""
+        table = self._diets().T
+        return table[table.max(axis=1) >= 0.005]
+
+    def nutrient_table(self) -> pd.DataFrame:
+        """The regimen's nutrients and categories, now and at each step, with their bounds."""
+        goals = [name.partition(".")[0] for name in self.steps[-1].binding]
+        shown = {*self.regimen.bounds.index, *_ALWAYS_SHOWN, *goals}
+        keys = [key for key in content_table() if key in shown]
+        amounts = (self._diets() @ content_table()[keys]).T
+        return self.regimen.bounds[["lower", "upper"]].reindex(keys).join(amounts)
+
+    def up_to(self, step: int) -> "Plan":
+        """The plan without the steps after this one."""
+        return replace(self, steps=self.steps[: as_count(step, "step") + 1])
+
+    def to_dict(self) -> Record:
+        """The plan as JSON values."""
+        usual, accuracy = self.diary.days.mean(), self.diary.accuracy().dropna()
+        steps = [
+            {
+                "step": index,
+                "title": step.title,
+                "servings": step.servings.to_dict(),
+                "nutrients": step.nutrients.to_dict(),
+                "binding": list(step.binding),
+                "cost_servings": step.cost,
+                "advice": step.advice,
+                "gains": list(step.gains),
+                "side_effects": list(step.side_effects),
+            }
+            for index, step in enumerate(self.steps)
+        ]
+        return {
+            "format": FORMAT,
+            "regimen": self.regimen.name,
+            "summary": self.summary,
+            "mode": self.mode,
+            "person": self.diary.person,
+            "observed": {
+                "days": len(self.diary.days),
+                "servings": usual.to_dict(),
+                "nutrients": nutrients_of(usual).to_dict(),
+            },
+            "steps": steps,
+            "left_out_grams_per_day": self.diary.left_out,
+            "accuracy": accuracy.to_dict("index"),
+            "notes": self.notes,
+            "disclaimer": DISCLAIMER,
+        }
+
+    def to_html(self) -> str:
+        """A page that prints on one sheet."""
+        return templates().get_template("report.html").render(plan=self)
+
+    def to_csv(self) -> str:
+        """Foods and nutrients at each step, for a spreadsheet."""
+        foods, nutrients = self.food_table(), self.nutrient_table().iloc[:, 2:]
+        rows: list[list[object]] = [["kind", "item", "unit", *foods.columns]]
+        for food, row in foods.iterrows():
+            rows.append(["food", food, f"servings of {SERVING_GRAMS[food]:g} g", *row.round(2)])
+        for key, row in nutrients.iterrows():
+            kind = "nutrient" if key in NUTRIENTS.index else "category"
+            rows.append([kind, label(key), unit(key), *row.round(1)])
+        rows += [["step", f"Step {index}: {step.title}"] for index, step in enumerate(self.steps)]
+        notes = (self.diary.name, self.diary.person, self.summary, *self.notes, DISCLAIMER)
+        rows += [["note", text] for text in notes if text]
+        buffer = io.StringIO()
+        csv.writer(buffer).writerows([_as_text(cell) for cell in row] for row in rows)
+        return buffer.getvalue()
+
+    def _diets(self) -> pd.DataFrame:
+        steps = {f"Step {index}": step.servings for index, step in enumerate(self.steps)}
+        return pd.DataFrame({"Now": self.diary.days.mean(), **steps}).T
+
+    def _repr_html_(self) -> str:
+        return templates().get_template("sheet.html").render(plan=self)
+
+    def __repr__(self) -> str:
+        lines = [self.summary]
+        for index, step in enumerate(self.steps):
+            lines += ["", f"Step {index}: {step.title}"]
+            lines += [f"  {text}" for text in step.advice or ["No change is needed."]]
+            for word, items in (("Gains", step.gains), ("Also", step.side_effects)):
+                if items:
+                    lines.append(f"  {word}: {'; '.join(items)}.")
+            lines.append(f"  Cost: {step.cost:.1f} servings a day change.")
+        return "\n".join([*lines, "", *self.notes, DISCLAIMER])
+
+
+def _as_text(cell: object) -> object:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@")
+    return f"'{cell}" if is_formula else cell
+
+
+@cache
+def templates() -> jinja2.Environment:
+    """The HTML templates. Everything put into them is escaped."""
+    loader = jinja2.PackageLoader("ilcore.diet.plans")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"rounded": rounded, "servings": servings, "label": label, "unit": unit}
+    environment.tests["finite"] = math.isfinite
+    environment.globals |= {"disclaimer": DISCLAIMER, "grams": SERVING_GRAMS, "examples": EXAMPLES}
+    return environment

@@ -1,0 +1,197 @@
+"""Regimens: read their TOML files, and work out one client's bounds. docs/regimens.md has the format."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ilcore import InputError, LinearProblem
+from ilcore.diet.foods.groups import GROUPS, NUTRIENTS, SERVING_GRAMS, food_table
+from ilcore.io.tables import read_text
+from ilcore.support.checks import Array, Record, as_number, listed, lookup
+from ilcore.support.files import DATA, project_toml
+
+PAPER_MOST_SERVINGS = 8.0
+LEAST_CALORIES, MOST_CALORIES = 1000, 5000
+# Far above the reference level, group averages seldom keep sodium within DASH's bound.
+_MOST_ABOVE_REFERENCE = 400
+_KCAL_PER_GRAM = {
+    "carbohydrate_g": 4,
+    "sugar_g": 4,
+    "protein_g": 4,
+    "fat_g": 9,
+    "saturated_fat_g": 9,
+}
+_AMOUNTS = ("lower", "upper", "less", "more")
+_SECTIONS = ("format", "name", "extends", "sources", "calories", "nutrients", "servings")
+_SEXES = ("female", "f", "woman", "male", "m", "man")
+
+
+@dataclass(frozen=True, eq=False)
+class Regimen:
+    """One client's bounds: a row for each nutrient, and for each category of servings.
+
+    ``lower`` and ``upper`` must hold. ``less`` and ``more`` are levels to aim at, and ``goal`` names
+    a bound that is such a level. A bound lapses if the group that it ``needs`` is excluded.
+    """
+
+    name: str
+    bounds: pd.DataFrame
+    sex: str = "female"
+    client: str = ""
+
+    @property
+    def relevant(self) -> list[str]:
+        """The names of the bounds that are goals, such as "sodium_mg.lower"."""
+        return [f"{key}.{end}" for key, end in self.bounds["goal"].items() if end]
+
+    def rows(self, table: pd.DataFrame | None = None) -> dict[str, tuple[Array, float]]:
+        """Each bound by name, as (a, b) in a·servings ≥ b."""
+        table = content_table() if table is None else table
+        return {
+            f"{key}.{end}": (sign * table[key].to_numpy(), sign * limits[end])
+            for key, limits in self.bounds.iterrows()
+            for end, sign in (("lower", 1), ("upper", -1))
+            if np.isfinite(limits[end])
+        }
+
+    def problem(self, table: pd.DataFrame | None = None) -> LinearProblem:
+        """The paper's region: every bound, and 0 to 8 servings of each food in ``table``."""
+        rows = self.rows(table)
+        A, b = zip(*rows.values())
+        foods = GROUPS if table is None else table.index
+        return LinearProblem(
+            A, b, 0, PAPER_MOST_SERVINGS, variable_names=foods, constraint_names=rows
+        )
+
+
+@cache
+def content_table() -> pd.DataFrame:
+    """What one serving of each group gives: the nutrients, then DASH servings of each category."""
+    grams = pd.DataFrame(project_toml("dash_servings")["grams"]).reindex(list(GROUPS))
+    return food_table().join(grams.rdiv(SERVING_GRAMS, axis=0).fillna(0.0))
+
+
+def regimen_names() -> list[str]:
+    """The regimens that ship with ilcore."""
+    return sorted(path.stem for path in (DATA / "regimens").glob("*.toml"))
+
+
+def load_regimen(
+    name: str | Path = "paper-dash",
+    sex: str | None = None,
+    age: float | None = None,
+    calories: float | None = None,
+    usual_calories: float = 0.0,
+) -> Regimen:
+    """A shipped regimen, or the one in a TOML file, for this client: by default, a woman of 51.
+
+    Without ``calories``, the level is ``usual_calories`` to the nearest 100, kept between the
+    regimen's reference level for this sex and age, and 400 more.
+    """
+    label, content = _read(name)
+    gender = "female" if sex is None or lookup(str(sex).lower(), _SEXES, "sex") < 3 else "male"
+    years = 51.0 if age is None else as_number(age, "age", 1, 120)
+    try:
+        if calories is None:
+            levels = {
+                key: kcal for key, kcal in content.get("calories", {}).items() if key != "source"
+            }
+            least = _pick(levels or 1600, gender, years, "calories")
+            calories = min(max(round(usual_calories, -2), least), least + _MOST_ABOVE_REFERENCE)
+        energy = as_number(calories, "calories", LEAST_CALORIES, MOST_CALORIES)
+        rows = {}
+        for section, keys in (
+            ("nutrients", NUTRIENTS.index),
+            ("servings", content_table().columns[len(NUTRIENTS) :]),
+        ):
+            for key, entry in content.get(section, {}).items():
+                lookup(key, list(keys), f"entry in [{section}]")
+                rows[key] = _resolve(key, entry, content.get("sources", {}), gender, years, energy)
+        if not any(np.isfinite([row["lower"], row["upper"]]).any() for row in rows.values()):
+            raise InputError("It has no lower or upper bound under [nutrients] or [servings].")
+    except InputError as error:
+        raise InputError(f"The regimen {label}: {error}") from None
+    client = ""
+    if "calories" in content or "per" in str(content.get("nutrients")):
+        who, assumed = "woman" if gender == "female" else "man", sex is None or age is None
+        client = f"a {who} of {years:g}{' (assumed)' if assumed else ''}, at {energy:,.0f} kcal"
+    bounds = pd.DataFrame.from_dict(rows, orient="index")
+    return Regimen(str(content.get("name", label)), bounds, gender, client)
+
+
+def _read(name: str | Path) -> tuple[str, Record]:
+    path, shipped = Path(name), str(name).lower().replace("_", "-")
+    if path.suffix.lower() != ".toml" and (shipped in regimen_names() or not path.is_file()):
+        lookup(shipped, regimen_names(), "regimen")
+        path = DATA / "regimens" / f"{shipped}.toml"
+    label, text = read_text(path)
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{label} is not valid TOML: {error}.") from None
+    for key, value in content.items():
+        if lookup(key, _SECTIONS, f"entry in {label}") > 2 and not isinstance(value, dict):
+            raise InputError(f"In {label}, {key} must be a table: [{key}].")
+    if content.get("format", 1) != 1:
+        raise InputError(
+            f"{label} has format {content['format']!r}, and this ilcore reads format 1."
+        )
+    if "extends" in content:
+        lookup(content["extends"], regimen_names(), f"regimen that {label} extends")
+        base = _read(content["extends"])[1]
+        content |= {
+            key: base.get(key, {}) | content.get(key, {}) for key in _SECTIONS[3:] if key in base
+        }
+    return label, content
+
+
+def _resolve(
+    key: str, entry: object, sources: dict[str, str], sex: str, age: float, calories: float
+) -> Record:
+    if not isinstance(entry, dict):
+        raise InputError(f"Write {key} as a table, such as {key} = {{ upper = 100 }}.")
+    for field in entry:
+        lookup(field, (*_AMOUNTS, "goal", "per", "needs", "source"), f"field of {key}")
+    units = {"day": 1.0, "1000 kcal": calories / 1000}
+    if key in _KCAL_PER_GRAM:
+        units["percent of energy"] = calories / 100 / _KCAL_PER_GRAM[key]
+    scale = list(units.values())[lookup(entry.get("per", "day"), list(units), f"unit of {key}")]
+    # Tables of nutrients go by age, and tables of servings by calorie level.
+    step = age if key in NUTRIENTS.index else max(calories, 1200)
+    row: Record = {"lower": -np.inf, "upper": np.inf, "less": np.nan, "more": np.nan}
+    for field in _AMOUNTS:
+        if field in entry:
+            row[field] = scale * _pick(entry[field], sex, step, f"{key}.{field}")
+    if row["lower"] > row["upper"]:
+        raise InputError(f"The lower bound of {key} is above its upper bound.")
+    if goal := entry.get("goal", ""):
+        lookup(goal, [end for end in ("lower", "upper") if end in entry], f"goal of {key}")
+    if needs := entry.get("needs", ""):
+        lookup(needs, GROUPS, f"group that {key} needs")
+    cited = entry.get("source", "not stated")
+    known = {"project": "the project's own choice"} | sources
+    by_field = cited if isinstance(cited, dict) else {"": cited}
+    source = "; ".join(
+        f"{field}: {known.get(str(name), name)}".removeprefix(": ")
+        for field, name in by_field.items()
+    )
+    return row | {"goal": goal, "needs": needs, "source": source}
+
+
+def _pick(value: object, sex: str, step: float, what: str) -> float:
+    """A number; or a table by sex; or a table whose keys are thresholds, of which the last reached."""
+    if not isinstance(value, dict):
+        return as_number(value, what, 0, 1e9)
+    if sex in value:
+        return _pick(value[sex], sex, step, what)
+    if not value or not all(key.isdecimal() for key in value):
+        raise InputError(
+            f"{what} must be given for {sex!r} or by whole numbers, not for {listed(value)}."
+        )
+    if not (reached := [key for key in value if int(key) <= step]):
+        raise InputError(f"{what} starts at {min(map(int, value))}, and does not cover {step:g}.")
+    return _pick(value[max(reached, key=int)], sex, step, what)

@@ -1,0 +1,129 @@
+"""Groups of people and their days of eating: real where the data is at hand, else simulated."""
+
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ilcore.diet.foods.groups import GROUPS, food_habits
+from ilcore.diet.study.authors import author_days, to_groups
+from ilcore.diet.study.survey import (
+    read_demographics,
+    read_food_records,
+    read_people,
+    servings_by_person,
+)
+from ilcore.errors import InputError
+from ilcore.io.downloads import DataUnavailable, find_data
+from ilcore.support.checks import lookup
+
+SIMULATED = "simulated cohort"
+_SEX_OF_WORD = {"women": "female", "female": "female", "men": "male", "male": "male"}
+_SUBGROUP = re.compile(r"(women|female|men|male|all)? ?(?:(\d+) ?(?:\+|[-–] ?(\d+)))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """``days`` holds servings of the 38 groups by person and day; ``people`` their sex and age."""
+
+    days: pd.DataFrame
+    people: pd.DataFrame
+    source: str
+    subgroup: str = "all"
+
+    @property
+    def simulated(self) -> bool:
+        """Whether these days were drawn at random, and are nobody's."""
+        return self.source == SIMULATED
+
+    def select(self, subgroup: str) -> "Cohort":
+        """The people in a subgroup such as "women 51+", "men 31-50", "65+" or "all"."""
+        match = _SUBGROUP.fullmatch(" ".join(str(subgroup).lower().split()))
+        if not match or not match[0]:
+            raise InputError(
+                f"Unknown subgroup: {subgroup!r}. Write it as 'women 51+', 'men 31-50' or 'all'."
+            )
+        word, youngest, oldest = match.groups()
+        people = self.people[self.people["age"].between(int(youngest or 0), int(oldest or 200))]
+        if word in _SEX_OF_WORD:
+            people = people[people["sex"] == _SEX_OF_WORD[word]]
+        days = self.days[self.days.index.get_level_values("person").isin(people.index)]
+        if days.empty:
+            raise InputError(f"Nobody in the cohort is in the subgroup {subgroup!r}.")
+        return Cohort(days, people.loc[days.index.unique("person")], self.source, match[0])
+
+    def sample(self, people: int, seed: int = 0) -> "Cohort":
+        """Some of the people, chosen at random, with all their days."""
+        chosen = self.people.sample(min(people, len(self.people)), random_state=seed).sort_index()
+        return replace(self, days=self.days.loc[chosen.index], people=chosen)
+
+    def __repr__(self) -> str:
+        return f"{len(self.days):,} days of {len(self.people):,} people, {self.subgroup} ({self.source})"
+
+
+def load_cohort(subgroup: str = "women 51+", seed: int = 0) -> Cohort:
+    """The paper's adults with hypertension and diabetes or prediabetes.
+
+    If their files cannot be had, it says so on standard error and returns a simulated cohort.
+    """
+    try:
+        days = to_groups(author_days())
+        people = read_demographics(find_data("author_people"))
+    except DataUnavailable as error:
+        return _stand_in(error, seed).select(subgroup)
+    return Cohort(days, people, "NHANES 2015–16, authors' files").select(subgroup)
+
+
+def survey_cohort(
+    subgroup: str = "all",
+    conditions: Sequence[str] = ("hypertension",),
+    seed: int = 0,
+    *,
+    foods: Path | None = None,
+    **files: Path,
+) -> Cohort:
+    """Day 1 of everyone in CDC's files who reports all of the ``conditions`` and has food records.
+
+    The files are looked up as usual, unless ``foods``, ``demographics``, ``blood_pressure`` or
+    ``diabetes`` gives a path, as for another cycle. Without them the cohort is simulated.
+    """
+    wanted = [conditions] if isinstance(conditions, str) else list(conditions)
+    for condition in wanted:
+        lookup(condition, ("hypertension", "diabetes", "prediabetes"), "condition")
+    try:
+        people, days = read_people(**files), servings_by_person(read_food_records(foods))
+    except DataUnavailable as error:
+        if foods or files:
+            raise
+        return _stand_in(error, seed).select(subgroup)
+    days = days.assign(day=1).set_index("day", append=True).rename_axis(columns=None)
+    return Cohort(days, people[people[wanted].all(axis=1)], "NHANES, CDC's files").select(subgroup)
+
+
+def _stand_in(error: DataUnavailable, seed: int) -> Cohort:
+    print(f"Using a {SIMULATED}: {error}", file=sys.stderr)
+    return simulate_cohort(seed)
+
+
+def simulate_cohort(seed: int = 0, size: int = 600) -> Cohort:
+    """Two days for each made-up adult.
+
+    Each group is eaten independently, as often as in the survey, in a log-normal amount.
+    """
+    rng = np.random.default_rng(seed)
+    people = pd.DataFrame(
+        {"sex": rng.choice(["female", "male"], size), "age": rng.integers(30, 81, size)},
+        index=pd.RangeIndex(1, size + 1, name="person"),
+    )
+    habits = {sex: food_habits(sex) for sex in ("female", "male")}
+    shape, blocks = (2, len(GROUPS)), []
+    for sex in people["sex"]:
+        amounts = rng.lognormal(habits[sex]["log_mean"], habits[sex]["log_sd"], shape)
+        eaten = rng.random(shape) < habits[sex]["share"].to_numpy()
+        blocks.append(eaten * np.minimum(amounts, habits[sex]["p95"].to_numpy()))
+    index = pd.MultiIndex.from_product([people.index, [1, 2]], names=["person", "day"])
+    return Cohort(pd.DataFrame(np.vstack(blocks), index, list(GROUPS)), people, SIMULATED)

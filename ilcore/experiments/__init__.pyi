@@ -1,0 +1,13 @@
+from .convex import make_convex_instance as make_convex_instance
+from .convex import program_size as program_size
+from .instances import Instance as Instance
+from .instances import make_instance as make_instance
+from .shapes import is_optimal as is_optimal
+from .shapes import polygon as polygon
+from .shapes import random_polytope as random_polytope
+from .shapes import square as square
+from .sweep import Sweep as Sweep
+from .sweep import disagreements as disagreements
+from .sweep import notebook_sweep as notebook_sweep
+from .sweep import summarise as summarise
+from .sweep import variant as variant

@@ -1,0 +1,64 @@
+"""Results as versioned JSON, with their problems, so that they load back whole."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+import ilcore
+from ilcore.core.problem import Multipliers, Problem
+from ilcore.core.results import ClassicalFit, Fit, Path
+from ilcore.core.saving import FORMAT
+from ilcore.errors import IlcoreError, InputError
+from ilcore.io.tables.grid import read_text
+from ilcore.linear.problem import LinearProblem
+from ilcore.support.checks import Record
+from ilcore.support.files import FileName
+
+
+def save(result: Fit | Path, path: FileName) -> None:
+    """Write a fit or an MGIL path. The observations are not in it, only their count and mean."""
+    if not isinstance(result, Fit | Path):
+        raise InputError(
+            f"save takes a fit or a path, and then a file name, not {type(result).__name__}."
+        )
+    result.save(path)
+
+
+def load(path: FileName) -> Any:
+    """The fit or path in a file that :func:`save` wrote, verified again."""
+    name, text = read_text(path)
+    try:
+        content = json.loads(text)
+        if (found := content["ilcore_format"]) != FORMAT:
+            raise InputError(f"it has format {found!r}, and this ilcore reads format {FORMAT}.")
+        problems = [_unpack_problem(problem) for problem in content["problems"]]
+        fits = tuple(_unpack_fit(fit, problems) for fit in content["fits"])
+        for fit in fits:
+            fit.verify()
+        return fits[0] if content["stop_reason"] is None else Path(fits, content["stop_reason"])
+    except (IlcoreError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
+        cause = f"it has no {error}." if isinstance(error, KeyError) else error
+        raise InputError(f"{name} is not a saved ilcore result: {cause}") from None
+
+
+def _unpack_fit(content: Record, problems: list[Problem]) -> Fit:
+    def multipliers(parts: list[list[float]]) -> Multipliers:
+        return Multipliers(*(np.array(part, dtype=float) for part in parts))
+
+    values: Record = {**content, "problem": problems[content["problem"]]}
+    values |= {key: np.array(content[key], float) for key in ("z", "theta", "weights", "mean")}
+    values |= {key: tuple(content[key]) for key in ("relevant", "just_slack")}
+    if (kind := values.pop("kind")) != "ImputedFit":
+        values["multipliers"] = multipliers(content["multipliers"])
+        return {"Fit": Fit, "ClassicalFit": ClassicalFit}[kind](**values)
+    from ilcore.convex.classical import ImputedFit
+
+    values["problems"] = tuple(problems[index] for index in content["problems"])
+    values["multipliers"] = tuple(map(multipliers, content["multipliers"]))
+    return ImputedFit(**values)
+
+
+def _unpack_problem(content: Record) -> Problem:
+    kind = LinearProblem if content["kind"] == "linear" else ilcore.ConvexProblem
+    return kind.from_record(content)

@@ -1,0 +1,1 @@
+"""Cones, small linear programs and projections. They know nothing of inverse problems."""

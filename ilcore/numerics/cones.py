@@ -1,0 +1,57 @@
+"""Linear algebra on subspaces and finitely generated cones. Vectors are rows throughout."""
+
+import numpy as np
+from scipy.optimize import lsq_linear, nnls
+
+from ilcore.support.checks import Array
+
+# Unit vectors closer than this to a subspace lie in it.
+RANK_TOLERANCE = 1e-9
+
+
+def unit_rows(rows: Array) -> tuple[Array, Array]:
+    """The rows at length 1, and what each was divided by. Zero rows stay zero."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    lengths[lengths == 0] = 1.0
+    return rows / lengths[:, None], lengths
+
+
+def split_space(rows: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, Array]:
+    """Orthonormal bases of the span of ``rows`` and of its orthogonal complement."""
+    if len(rows) == 0:
+        return rows, np.eye(rows.shape[1])
+    _, singular, basis = np.linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
+    rank = int((singular > tolerance).sum())
+    return basis[:rank], basis[rank:]
+
+
+def solve_equalities(rows: Array, sides: Array) -> tuple[Array, Array]:
+    """The shortest least-squares solution of ``rows @ x = sides``, and the free directions."""
+    if rows.size == 0:
+        return np.zeros(rows.shape[1]), np.eye(rows.shape[1])
+    left, singular, right = np.linalg.svd(rows, full_matrices=len(rows) < rows.shape[1])
+    rank = np.count_nonzero(singular > RANK_TOLERANCE)
+    return (sides @ left[:, :rank] / singular[:rank]) @ right[:rank], right[rank:]
+
+
+def without_span(vectors: Array, span: Array) -> Array:
+    """What is left of the vectors outside the subspace with this orthonormal basis."""
+    return vectors - (vectors @ span.T) @ span if len(span) else vectors
+
+
+def cone_weights(generators: Array, target: Array) -> Array:
+    """The λ ≥ 0 for which ``λ @ generators`` is the point of the cone nearest ``target``."""
+    if len(generators) == 0:
+        return np.zeros(0)
+    if len(generators) == 1:
+        return np.maximum(generators @ target, 0) / (generators[0] @ generators[0] or 1.0)
+    try:
+        weights = nnls(generators.T, target, maxiter=30 * len(generators))[0]
+        residual = target - weights @ generators
+        ascent = max((generators @ residual).max(), abs(residual @ (target - residual)))
+        if ascent <= 1e-9 * (1 + target @ target):
+            return weights
+    except RuntimeError:
+        pass
+    # NNLS can stall or stop early on dependent generators; this method is slower and surer.
+    return lsq_linear(generators.T, target, bounds=(0, np.inf), method="bvls", tol=1e-14).x

@@ -1,0 +1,74 @@
+"""The small linear programs behind the geometry, on HiGHS, with warm starts."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ilcore.errors import SolverError
+from ilcore.support.checks import Array
+
+_Status = highspy.HighsModelStatus
+_SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
+
+
+class Vertex(NamedTuple):
+    """An optimum. ``value`` is −inf, and the rest means nothing, if the program is unbounded."""
+
+    x: Array
+    value: float
+    row_duals: Array
+
+
+class LinearProgram:
+    """min c·x subject to ``row_lower <= matrix @ x <= row_upper`` and ``lower <= x <= upper``."""
+
+    def __init__(
+        self,
+        matrix: Array | sparse.sparray,
+        row_lower: Array | float,
+        row_upper: Array | float = np.inf,
+        lower: Array | float = -np.inf,
+        upper: Array | float = np.inf,
+    ) -> None:
+        rows = sparse.csr_array(matrix)
+        self.height, self.width = rows.shape
+        self._highs: Any = highspy.Highs()
+        self._highs.silent()
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("small_matrix_value", 1e-12)
+        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        self._highs.addVars(self.width, np.full(self.width, lower), np.full(self.width, upper))
+        low, high = (np.full(self.height, side, dtype=float) for side in (row_lower, row_upper))
+        self._highs.addRows(self.height, low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
+
+    def set_row_bounds(self, row_lower: Array, row_upper: Array) -> None:
+        """Replace the bounds of the first ``len(row_lower)`` rows."""
+        index = np.arange(len(row_lower), dtype=np.int32)
+        self._highs.changeRowsBounds(len(index), index, row_lower, row_upper)
+
+    def minimize(self, cost: Array, warm: bool = True) -> Vertex | None:
+        """The optimum, or None if infeasible. If ``warm``, ties depend on earlier calls."""
+        highs = self._highs
+        if not warm:
+            highs.clearSolver()
+        highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), cost)
+        highs.run()
+        # A warm start or a degenerate program can stall the dual simplex: start afresh.
+        for option, setting in (("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm")):
+            if highs.getModelStatus() in _SETTLED:
+                break
+            highs.clearSolver()
+            highs.setOptionValue(option, setting)
+            highs.run()
+        status = highs.getModelStatus()
+        if status not in _SETTLED:
+            raise SolverError(f"HiGHS failed on a linear program: {status.name}.")
+        if status == _Status.kInfeasible:
+            return None
+        solution = highs.getSolution()
+        x = np.array(solution.col_value)
+        value = float(cost @ x) if status == _Status.kOptimal else -np.inf
+        return Vertex(x, value, np.array(solution.row_dual))

@@ -1,0 +1,65 @@
+"""The point of a polyhedron nearest the origin, on DAQP."""
+
+import math
+
+import daqp
+import numpy as np
+
+from ilcore.errors import SolverError
+from ilcore.numerics.cones import cone_weights
+from ilcore.numerics.lp import LinearProgram
+from ilcore.support.checks import Array
+
+
+def shortest_point(rows: Array, sides: Array, tolerance: float) -> Array | None:
+    """The shortest u with ``rows @ u >= sides`` (unit rows), or None if DAQP proves none."""
+    size = rows.shape[1]
+    if sides.max(initial=0) <= tolerance:
+        return np.zeros(size)
+    u, _, flag, info = daqp.solve(
+        np.eye(size),
+        np.zeros(size),
+        np.ascontiguousarray(rows),
+        np.full(len(sides), 1e30),
+        np.ascontiguousarray(sides),
+        primal_tol=tolerance / 10,
+        iter_limit=1000 + 20 * len(sides),
+    )
+    if flag < 1:
+        return None
+    slacks, duals = rows @ u - sides, -info["lam"]
+    length = math.sqrt(u @ u)
+    allowed = tolerance + 1e-13 * length
+    optimal = (
+        slacks.min() >= -allowed
+        and slacks[duals > 0].max(initial=0) <= allowed
+        and np.abs(np.maximum(duals, 0) @ rows - u).max() <= 1e-7 * length
+    )
+    return u if optimal else None
+
+
+def certain_shortest_point(rows: Array, sides: Array, tolerance: float) -> Array | None:
+    """As ``shortest_point``, but None only if a second solver agrees that there is no point."""
+    u = shortest_point(rows, sides, tolerance)
+    if u is not None:
+        return u
+    vertex = LinearProgram(rows, sides).minimize(np.zeros(rows.shape[1]))
+    return None if vertex is None else _descend(rows, sides, vertex.x, tolerance)
+
+
+def _descend(rows: Array, sides: Array, u: Array, tolerance: float) -> Array:
+    """From a feasible point, follow the steepest feasible descent until there is none.
+
+    DAQP works with products of rows, and so loses rows that are nearly parallel; this does not.
+    """
+    for _ in range(100 + 50 * len(rows)):
+        slacks = rows @ u - sides
+        tight = slacks <= tolerance + 1e-13 * np.abs(u).max()
+        length = float(np.linalg.norm(u)) or 1.0
+        step = length * cone_weights(rows[tight], u / length) @ rows[tight] - u
+        if np.linalg.norm(step) <= 1e-9 * length:
+            return u
+        rates = -(rows @ step)
+        blocking = ~tight & (rates > 0)
+        u = u + (slacks[blocking] / rates[blocking]).min(initial=1.0) * step
+    raise SolverError("A projection did not converge: the constraints are too ill-conditioned.")

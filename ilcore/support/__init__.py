@@ -1,0 +1,1 @@
+"""Small helpers that every floor shares: argument checks, files, and the cached parallel runner."""

@@ -1,0 +1,37 @@
+"""The ledger is complete and current, and the report builds."""
+
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+
+from ilcore import InputError
+from ilcore.compendium.execute import bundled_notebooks
+from ilcore.compendium.manifest import FIGURES, read_manifest
+from ilcore.compendium.report import PAPER, build_ledger, compile_report, ledger_page
+from ilcore.support.files import ROOT
+
+
+def test_every_entry_has_its_notebook_and_its_figure():
+    notebooks, ledger = bundled_notebooks(), build_ledger()
+    for entry in ledger.itertuples():
+        assert entry.label in notebooks[entry.notebook].read_text(encoding="utf-8")
+        assert (FIGURES / entry.file).is_file()
+    assert set(read_manifest(FIGURES)["findings"]) == set(ledger["label"])
+
+
+def test_the_committed_ledger_is_the_generated_one():
+    assert pd.read_csv(PAPER / "ledger.csv", dtype=str).equals(build_ledger())
+    assert (ROOT / "docs" / "ledger.md").read_text(encoding="utf-8") == ledger_page(build_ledger())
+
+
+def test_a_result_without_a_finding_is_an_error(tmp_path):
+    with pytest.raises(InputError, match="prop:cone-intersection"):
+        build_ledger(tmp_path)
+
+
+def test_the_report_builds_and_credits_the_authors(tmp_path):
+    compile_report(tmp_path / "report.pdf")
+    pages = PdfReader(tmp_path / "report.pdf").pages
+    opening = " ".join(pages[0].extract_text().split())
+    assert 10 <= len(pages) <= 15
+    assert "Ghobadi" in opening and "independent implementation" in opening

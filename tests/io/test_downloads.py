@@ -1,0 +1,72 @@
+"""Downloads, from a server on loopback."""
+
+import hashlib
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from ilcore import diet
+from ilcore.io import downloads
+
+CONTENT = b"HEADER RECORD and the rest"
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            requests.append(self.path)
+            if self.path == "/slow":
+                time.sleep(1)
+                return
+            self.send_response(404 if self.path == "/missing" else 200)
+            self.end_headers()
+            self.wfile.write(CONTENT if self.path == "/good" else b"<html>Page moved</html>")
+
+        def log_message(self, *_):
+            pass
+
+    requests = []
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as http:
+        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("ILCORE_CACHE", str(tmp_path))
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.delenv("ILCORE_OFFLINE")
+        yield f"http://127.0.0.1:{http.server_port}", requests
+        http.shutdown()
+
+
+CHECKS = [{"sha256": hashlib.sha256(CONTENT).hexdigest()}, {"starts_with": "HEADER"}]
+
+
+@pytest.mark.parametrize("check", CHECKS)
+def test_a_file_is_downloaded_once_and_again_if_damaged(server, check):
+    url, requests = server
+    entry = {"paths": ["a/b.xpt"], "url": f"{url}/good", **check}
+    assert downloads.locate(entry) == downloads.locate(entry)
+    assert len(requests) == 1
+    downloads.locate(entry).write_bytes(b"damaged")
+    assert downloads.locate(entry).read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("check", CHECKS)
+@pytest.mark.parametrize(
+    ("path", "cause"), [("page", "other content"), ("missing", "HTTPError"), ("slow", "Timeout")]
+)
+def test_a_bad_download_is_refused_and_leaves_nothing(server, tmp_path, check, path, cause):
+    with pytest.raises(diet.DataUnavailable, match=cause):
+        downloads.locate({"paths": ["b"], "url": f"{server[0]}/{path}", **check}, timeout=0.3)
+    assert not [file for file in tmp_path.rglob("*") if file.is_file()]
+
+
+def test_the_data_folder_comes_first_and_offline_forbids_downloads(server, tmp_path, monkeypatch):
+    entry = {"paths": ["b"], "url": f"{server[0]}/good", **CHECKS[0]}
+    monkeypatch.setenv("ILCORE_DATA", str(tmp_path))
+    monkeypatch.setenv("ILCORE_OFFLINE", "1")
+    with pytest.raises(diet.DataUnavailable, match="ILCORE_OFFLINE"):
+        downloads.locate(entry)
+    (tmp_path / "b").touch()
+    assert downloads.locate(entry) == tmp_path / "b"
+    assert server[1] == []

@@ -1,0 +1,72 @@
+"""Saved results."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+import pytest
+from problems import random_case, square
+
+import ilcore
+from ilcore import InputError
+
+STORED = Path(__file__).parent / "stored"
+
+
+def results():
+    X, linear, weights = random_case(1, "equality")
+    x = ca.SX.sym("x", 2)
+    basis = [ca.logsumexp(x), ca.sumsqr(x - 2), -ca.log(x[0] + 3) + ca.sqrt(1 + x[1] ** 4)]
+    convex = ilcore.ConvexProblem(
+        x, basis, [ca.sumsqr(x) - 1, x[0] - 0.6], q=np.inf, basis_names=["a", "b", "é"]
+    )
+    points = [[0.9, 0.7], [0.7, 0.9]]
+    return {
+        "gil": ilcore.solve_gil(X, linear, 1, loss="l1", weights=weights),
+        "mgil": ilcore.solve_mgil(X, linear),
+        "ilo": ilcore.solve_ilo(X, linear),
+        "convex": ilcore.solve_il(points, convex),
+        "rico": ilcore.solve_rico(points, [square(), square(lower=-1)], 0.05),
+    }
+
+
+def test_every_kind_of_result_loads_back_whole(tmp_path):
+    for result in results().values():
+        result.save(tmp_path / "first.json")
+        loaded = ilcore.load(tmp_path / "first.json")
+        assert (type(loaded), repr(loaded)) == (type(result), repr(result))
+        assert loaded.to_frame().equals(result.to_frame())
+        for old, new in (
+            zip(result, loaded) if isinstance(result, ilcore.Path) else [(result, loaded)]
+        ):
+            assert new.parameter_set.contains(old.theta)
+            for field in fields(old):
+                assert repr(getattr(new, field.name)) == repr(getattr(old, field.name))
+
+
+@pytest.mark.parametrize("name", ["gil", "mgil", "ilo", "convex", "rico"])
+def test_files_of_format_1_still_open(name):
+    loaded, stored = (
+        ilcore.load(STORED / f"{name}-1.json"),
+        json.loads((STORED / f"{name}-1.json").read_text()),
+    )
+    fit = loaded[-1] if name == "mgil" else loaded
+    assert fit.z.tolist() == stored["fits"][-1]["z"]
+    assert fit.parameter_set.contains(fit.theta)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text.replace('"ilcore_format": 1', '"ilcore_format": 2'), "format 2"),
+        (lambda text: text[:100], "not a saved ilcore result"),
+        (lambda text: text.replace('"z": [', '"z": [9, '), "not a saved ilcore result"),
+        (lambda text: "{}", "no 'ilcore_format'"),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, change, message):
+    (tmp_path / "bad.json").write_text(change((STORED / "gil-1.json").read_text()))
+    with pytest.raises(InputError, match=message):
+        ilcore.load(tmp_path / "bad.json")

@@ -1,0 +1,126 @@
+"""The compiled search, beyond the suite that it shares with the Pyomo solvers."""
+
+import signal
+import subprocess
+import sys
+import time
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from problems import KINDS, large_case, random_case, square
+
+import ilcore
+from ilcore.core.engine import make_engine
+from ilcore.core.goals import Goal
+from ilcore.linear.faces import search
+from ilcore.linear.faces.kernels import make_scratch, nearest
+from ilcore.numerics.nearest import _descend, certain_shortest_point
+
+seeds = st.integers(0, 10**6)
+many = settings(max_examples=10 * settings.default.max_examples)
+
+
+@many
+@given(seed=seeds, k=st.integers(1, 8), count=st.integers(1, 25))
+def test_the_compiled_projection_equals_daqp(seed, k, count):
+    rng = np.random.default_rng(seed)
+    rows, sides = rng.normal(size=(count, k)), rng.normal(-0.5, 1, count)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    u = certain_shortest_point(rows, sides, 1e-10)
+    value = nearest(rows.T.copy(), sides, k, -1, np.inf, 1e-10, make_scratch(k, count))
+    assert value == pytest.approx(np.inf if u is None else u @ u, rel=1e-7, abs=1e-12)
+
+
+@given(seed=seeds)
+def test_the_fallback_descent_equals_daqp(seed):
+    rng = np.random.default_rng(seed)
+    rows, start = rng.normal(size=(9, 4)), 5 * rng.normal(size=4)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    sides = rows @ start - rng.uniform(0, 2, 9)
+    expected = certain_shortest_point(rows, sides, 1e-10)
+    assert _descend(rows, sides, start, 1e-10) == pytest.approx(expected, abs=1e-6)
+
+
+@many
+@given(seed=seeds, kind=st.sampled_from(KINDS), r=st.integers(1, 7), wishes=st.integers(0, 3))
+def test_pruning_loses_no_pattern_in_five_dimensions(seed, kind, r, wishes):
+    X, problem, weights = random_case(seed, kind, n=5, m=9)
+    patterns = make_engine(X, problem, "l2", weights, "faces", None).patterns
+    goal = Goal((), tuple(range(9)), r, 1e-4, (1, 4, 6), wishes)
+    every = [patterns.evaluate(on, goal) for on in combinations(range(9), r)]
+    expected = min((found.excess for found in every if found), default=np.inf)
+    found = search.search(patterns, goal, np.inf)
+    assert (found.excess if found else np.inf) == pytest.approx(expected, rel=1e-7)
+
+
+@many
+@given(seed=seeds, angle=st.sampled_from([1e-2, 1e-4, 1e-6, 1e-12]), r=st.integers(1, 4))
+def test_nearly_parallel_rows_give_the_best_pattern_or_none(seed, angle, r):
+    X, base, _ = random_case(seed, n=4, m=6)
+    A, b = base.A.copy(), base.b.copy()
+    A[1], b[1] = A[0] + angle * A[1], b[0]
+    problem = ilcore.LinearProblem(A, b, -5, 5)
+    patterns = make_engine(X, problem, "l2", None, "faces", None).patterns
+    goal = Goal((), tuple(range(6)), r, 1e-4)
+    every = [patterns.evaluate(on, goal) for on in combinations(range(6), r)]
+    expected = patterns.loss.floor + min((each.excess for each in every if each), default=np.inf)
+    try:
+        distance = ilcore.solve_gil(X, problem, r).distance
+    except ilcore.InfeasibleError:
+        distance = np.inf
+    assert distance == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_stopped_anywhere_has_a_true_bound(seed, monkeypatch):
+    X, problem = large_case(seed, n=10, m=24)
+    best = ilcore.solve_gil(X, problem, 8).distance
+    monkeypatch.setattr(search, "_WORK_PER_CALL", 1)
+    patterns = make_engine(X, problem, "l2", None, "faces", None).patterns
+    statuses = set()
+    for calls in (0, 3, 30, 300, 10**6):
+        # A clock that ticks once for each node.
+        ticks = iter(range(10**6))
+        monkeypatch.setattr(search, "time", type("Clock", (), {"monotonic": ticks.__next__}))
+        found = search.search(patterns, Goal((), tuple(range(24)), 8, 1e-4), calls)
+        assert found.bound - 1e-9 <= best - patterns.loss.floor <= found.excess + 1e-9
+        statuses.add(found.status)
+    assert statuses == {"time_limit", "optimal"}
+
+
+def test_ctrl_c_stops_a_search_that_would_take_hours():
+    code = (
+        "import ilcore, signal; from problems import large_case\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "X, problem = large_case(0, 60, 180); ilcore.solve_il(X, problem); print(flush=True)\n"
+        "ilcore.solve_gil(X, problem, 40)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        [sys.executable, "-c", code], cwd=Path(__file__).parents[1], **pipes
+    ) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(1)
+            child.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        finally:
+            child.kill()
+
+
+def test_auto_takes_the_search_only_where_it_applies():
+    assert ilcore.solve_il([1, 2], square()).solver == "faces"
+    assert ilcore.solve_il([1, 2], square(), "l1").solver == "highs"
+    assert ilcore.solve_il([1, 2], square(theta="nonnegative")).solver == "scip"
+    with pytest.raises(ilcore.InputError, match="needs loss='l2'"):
+        ilcore.solve_il([1, 2], square(), "l1", "faces")
+
+
+def test_an_unconfirmed_answer_goes_to_scip(monkeypatch):
+    monkeypatch.setattr(search, "advance", lambda *_: search.STALLED)
+    fit = ilcore.solve_gil([1, 2.5], square(), 2)
+    assert (fit.solver, fit.distance) == ("scip", pytest.approx(3.25))
