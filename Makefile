@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+LOWEST := build/lowest
 
-.PHONY: all report quick test lint benchmark lab app install notebooks lock help
+.PHONY: all report quick test lint lowest benchmark lab app install notebooks lock help
 
 all: $(READY) ## Set up, then regenerate every figure and table, and the report
 	$(BIN)/ilcore reproduce
@@ -23,6 +24,17 @@ lint: $(READY) ## ruff, mypy and the order of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+lowest: $(READY) ## Test at the lowest versions that pyproject.toml allows (ONLY=paths for some)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		--editable ".[dask]"
+	@# The test tools have no lower bounds, and must leave the versions above as they are.
+	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt \
+		hypothesis playwright pulp pypdf pytest typst
+	$(LOWEST)/bin/ilcore fit --help > /dev/null
+	$(LOWEST)/bin/pytest -q $(ONLY)
 
 benchmark: $(READY) ## Time the solvers against each other (ONLY=name for some tables)
 	$(BIN)/pip install --quiet "gurobipy>=12"
