@@ -4,6 +4,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ilcore.errors import InputError
 from ilcore.support.checks import Array, Record, listed
@@ -23,11 +24,17 @@ class Listing(NamedTuple):
     lower: Array
     upper: Array
     objective: Array | None
+    integer: NDArray[np.bool_]
 
     def arguments(self) -> Record:
         """Those of ``LinearProblem``. A ≤ row is negated, and a range becomes two rows."""
         if not self.variables:
             raise InputError("The model has no variables.")
+        if self.integer.any():
+            raise InputError(
+                f"The variables {listed(compress(self.variables, self.integer))} are not continuous, "
+                "and the inverse models need a convex problem."
+            )
         equal, sides = self.low == self.high, np.column_stack([self.low, -self.high])
         present = np.isfinite(sides) & ~equal[:, None]
         rows, ends = np.nonzero(present)
@@ -52,14 +59,6 @@ def require_within_limits(variables: int, rows: int) -> None:
         )
 
 
-def refuse_integers(names: list[str]) -> None:
-    """Raise, naming these variables, if there is any."""
-    if names:
-        raise InputError(
-            f"The variables {listed(names)} are not continuous, and the inverse models need a convex problem."
-        )
-
-
 def list_pyomo(model: Any) -> Listing:
     """The active constraints of a concrete Pyomo model. Fixed variables count as constants."""
     import pyomo.environ as pyo
@@ -77,7 +76,9 @@ def list_pyomo(model: Any) -> Listing:
     )
     variables = [each for each in variables if not each.fixed]
     require_within_limits(len(variables), len(constraints))
-    refuse_integers([each.name for each in variables if not each.is_continuous()])
+    if odd := [each.name for each in variables if not (each.is_continuous() or each.is_integer())]:
+        raise InputError(f"The variables {listed(odd)} are not continuous, and not integer either.")
+    integer = np.array([each.is_integer() for each in variables], bool)
     position = {id(each): index for index, each in enumerate(variables)}
 
     def linear(name: str, expression: pyo.Expression) -> Array:
@@ -102,4 +103,4 @@ def list_pyomo(model: Any) -> Listing:
     aims = [each for each in objectives if each.polynomial_degree() in (0, 1)]
     cost = int(aims[0].sense) * linear(aims[0].name, aims[0].expr)[:-1] if len(aims) == 1 else None
     columns, names = ([each.name for each in parts] for parts in (variables, constraints))
-    return Listing(columns, names, rows[:, :-1], low, high, *limits(variables), cost)
+    return Listing(columns, names, rows[:, :-1], low, high, *limits(variables), cost, integer)
