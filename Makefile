@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 LOWEST := build/lowest
 
-.PHONY: all report quick test lint lowest benchmark lab app install notebooks lock help
+.PHONY: all report quick test lint lowest soak benchmark lab app install notebooks lock help
 
 all: $(READY) ## Set up, then regenerate every figure and table, and the report
 	$(BIN)/ilcore reproduce
@@ -32,9 +32,12 @@ lowest: $(READY) ## Test at the lowest versions that pyproject.toml allows (ONLY
 	@# The test tools have no lower bounds, and must leave the versions above as they are.
 	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt \
-		hypothesis playwright pulp pypdf pytest typst
+		hatchling hypothesis playwright pulp pypdf pytest typst
 	$(LOWEST)/bin/ilcore fit --help > /dev/null
 	$(LOWEST)/bin/pytest -q $(ONLY)
+
+soak: $(READY) ## Compare every solver with enumeration on random problems (CASES=2000)
+	$(BIN)/python tests/soak.py $(CASES)
 
 benchmark: $(READY) ## Time the solvers against each other (ONLY=name for some tables)
 	$(BIN)/pip install --quiet "gurobipy>=12"

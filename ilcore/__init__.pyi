@@ -11,10 +11,12 @@ from .core.parameter_set import ParameterSet as ParameterSet
 from .core.results import ClassicalFit as ClassicalFit
 from .core.results import Fit as Fit
 from .core.results import Path as Path
+from .errors import FarObservationsWarning as FarObservationsWarning
 from .errors import IlcoreError as IlcoreError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import MixedObservationsWarning as MixedObservationsWarning
+from .errors import SkewedNoiseWarning as SkewedNoiseWarning
 from .errors import SolverError as SolverError
 from .inference.confidence import Uncertainty as Uncertainty
 from .inference.confidence import uncertainty as uncertainty

@@ -80,6 +80,7 @@ def _describe(fit: Fit) -> Record:
         "binding_bounds": [problem.row_names[row] for row in fit.binding_rows[len(fit.binding) :]],
         "just_slack": [problem.row_names[row] for row in fit.just_slack],
         "dimension": fit.parameter_set.dimension,
+        "noise": {"verdict": fit.evidence.verdict, "could_bind": list(fit.evidence.others)},
     }
 
 

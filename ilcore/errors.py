@@ -23,5 +23,13 @@ class MixedObservationsWarning(UserWarning):
     """The observations plainly come from more than one decision, so IL does not apply."""
 
 
+class FarObservationsWarning(UserWarning):
+    """The observations are far outside the region for its size, as with a wrong unit."""
+
+
+class SkewedNoiseWarning(UserWarning):
+    """The noise is more skewed than a confidence region allows for, so it may cover too seldom."""
+
+
 class SolverError(IlcoreError):
     """A solver is missing, failed, or gave a point that does not verify."""

@@ -9,15 +9,16 @@ import math
 import time
 
 from ilcore.core.engine import Solver, make_engine
-from ilcore.core.goals import OutOfTime
 from ilcore.core.loss import LossName
 from ilcore.core.observations import Observations
 from ilcore.core.problem import Constraints, Problem
 from ilcore.core.results import Fit, Path
 from ilcore.core.search import hierarchy, search_gil, search_il, search_step
 from ilcore.support.checks import Vector, as_count, as_number
+from ilcore.support.clock import OutOfTime, time_limited
 
 
+@time_limited
 def solve_il(
     X: Observations,
     problem: Problem,
@@ -39,6 +40,7 @@ def solve_il(
     return engine.fit("IL", search_il(engine), hierarchy(engine, None, ())[0])
 
 
+@time_limited
 def solve_gil(
     X: Observations,
     problem: Problem,
@@ -69,6 +71,7 @@ def solve_gil(
     return engine.fit("GIL", found, goal.relevant, goal.slack)
 
 
+@time_limited
 def solve_mgil(
     X: Observations,
     problem: Problem,

@@ -25,6 +25,12 @@ class _Landing(RequestHandler):
 
 
 class LandingVoila(Voila):
+    def init_settings(self) -> dict[str, object]:
+        settings = super().init_settings()
+        # With no folders to search, "python3" is this interpreter and not the user's own kernel.
+        self.kernel_spec_manager.kernel_dirs = []
+        return settings
+
     def init_handlers(self) -> list[tuple[object, ...]]:
         return [(r"/", _Landing), *super().init_handlers()]
 

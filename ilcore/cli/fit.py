@@ -1,6 +1,8 @@
 """``ilcore fit``."""
 
 import json
+import time
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,7 @@ from typer import Argument, Option
 import ilcore
 from ilcore.errors import InputError
 from ilcore.support.checks import Record
+from ilcore.support.clock import start_clock
 
 
 def fit(
@@ -35,7 +38,7 @@ def fit(
     solver: Annotated[str, Option(help="auto, faces, scip, highs or another Pyomo name.")] = "auto",
     time_limit: Annotated[float | None, Option(help="Seconds.")] = None,
     confidence: Annotated[
-        float | None, Option(metavar="LEVEL", help="Add IL's confidence region, such as 0.95.")
+        float | None, Option(metavar="LEVEL", help="Add confidence sets for z and θ, such as 0.95.")
     ] = None,
     decimal: Annotated[str | None, Option(help="'.' or ',', if the file leaves it open.")] = None,
     save: Annotated[Path | None, Option(help="Write the whole result, for ilcore.load.")] = None,
@@ -46,23 +49,30 @@ def fit(
         raise InputError("--save must not be one of the input files.")
     forward = ilcore.read_problem(problem, theta)
     X = ilcore.read_observations(observations, forward, decimal)
+    _, deadline = start_clock(time_limit)
     shared: Record = {"loss": loss, "solver": solver, "time_limit": time_limit}
     goals: Record = {"r": r, "relevant": relevant or (), "preferred": prefer or ()}
     goals |= {"omega": omega, "tau": tau, "max_steps": max_steps}
     result = ilcore.analyse(X, forward, model, **goals | shared)
-    region = None if confidence is None else ilcore.uncertainty(X, forward, confidence, **shared)
+    region = None
+    if confidence is not None:
+        shared["time_limit"] = max(deadline - time.monotonic(), 0)
+        with warnings.catch_warnings():
+            for given in (ilcore.FarObservationsWarning, ilcore.MixedObservationsWarning):
+                warnings.simplefilter("ignore", given)
+            region = ilcore.uncertainty(X, forward, confidence, **shared)
     if save:
         ilcore.save(result, save)
-    if json_output:
-        content = ilcore.as_json(result)
-        if region:
-            content["confidence"] = {
-                "level": region.level,
-                "is_empty": region.is_empty,
-                **region.to_frame()[["lower", "upper"]].to_dict(),
-            }
-            content["confidence"]["binding_frequency"] = region.binding_frequency.dropna().to_dict()
-        print(json.dumps(content, indent=1))
-        return
+    print(_as_json(result, region) if json_output else _as_text(result, region))
+
+
+def _as_json(result: "ilcore.Fit | ilcore.Path", region: "ilcore.Uncertainty | None") -> str:
+    content = ilcore.as_json(result)
+    if region:
+        content["confidence"] = region.to_dict()
+    return json.dumps(content, indent=1)
+
+
+def _as_text(result: "ilcore.Fit | ilcore.Path", region: "ilcore.Uncertainty | None") -> str:
     last_step = result[-1] if isinstance(result, ilcore.Path) else None
-    print("\n\n".join(each.to_text() for each in (result, last_step, region) if each))
+    return "\n\n".join(each.to_text() for each in (result, last_step, region) if each)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import nbformat
 import papermill
+from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from ilcore.compendium.manifest import FIGURES, output_folder, scratch_folder
@@ -17,6 +18,14 @@ from ilcore.support.checks import Record, listed, lookup
 from ilcore.support.files import IS_CHECKOUT, NOTEBOOKS, ROOT, atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+
+
+class _ThisInterpreter(AsyncKernelManager):
+    """With no folders to search, "python3" is this interpreter and not the user's own kernel."""
+
+    def __init__(self, **options: object) -> None:
+        super().__init__(**options)
+        self.kernel_spec_manager.kernel_dirs = []
 
 
 class NotebookError(IlcoreError):
@@ -108,6 +117,7 @@ def execute(name: str, source: Path, target: Path, parameters: Record) -> None:
                 scratch,
                 parameters,
                 kernel_name=_KERNEL["name"],
+                kernel_manager_class=_ThisInterpreter,
                 cwd=Path.cwd(),
                 progress_bar=False,
                 request_save_on_cell_execute=False,

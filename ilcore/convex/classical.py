@@ -14,7 +14,7 @@ from ilcore.convex.kkt import KKTProgram, Point
 from ilcore.convex.relaxed import Relaxation, RelaxedProgram, RelaxedSet
 from ilcore.convex.smooth import Smooth, for_each
 from ilcore.convex.starts import best_of, descents, finish, forward_starts, verifies
-from ilcore.core.engine import Solver, start_clock
+from ilcore.core.engine import Solver
 from ilcore.core.goals import Found
 from ilcore.core.loss import LossName, make_loss
 from ilcore.core.observations import Observations, as_matrix
@@ -25,6 +25,7 @@ from ilcore.errors import InputError, SolverError
 from ilcore.linear.classical import solve_ilo
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array, Vector, as_number, lookup
+from ilcore.support.clock import start_clock, time_limited
 
 MAX_UNKNOWNS = 200_000
 
@@ -71,6 +72,7 @@ class ImputedFit(ClassicalFit):
         return Relaxation(smooth_forms(self.problems), self.epsilon, self.complementarity)
 
 
+@time_limited
 def solve_ico(
     X: Observations,
     problem: Problems,
@@ -104,6 +106,7 @@ def solve_ico(
     return study.fit("ICO", found, duals)
 
 
+@time_limited
 def solve_rico(
     X: Observations,
     problem: Problems,

@@ -49,6 +49,7 @@ class CommonSet(ParameterSet):
     def __init__(self, problems: Sequence[Smooth], points: Array, names: Sequence[str]) -> None:
         self.names, self._space = tuple(names), problems[0]
         self._scale, self._constant = problems[0].basis_scale, constant_objectives(problems)
+        self.has_equalities = len(self._constant) > 0
         self._blocks = [
             local_geometry(problem, z, "This point" if len(points) == 1 else f"Point {k}")
             for k, (problem, z) in enumerate(zip(problems, points))

@@ -140,7 +140,7 @@ class ConvexEngine(Engine):
         (program, builder, is_affine), smooth = self._projection, self.problem.smooth
         bounds = builder.bounds()
         bounds["lbg"][[row for row in on if is_affine[row]]] = -1e-9
-        answer = program(**bounds)
+        answer = program(self.deadline, **bounds)
         if answer.status == "Infeasible_Problem_Detected" and on:
             return None
         if not answer.solved:

@@ -1,5 +1,7 @@
 """IPOPT's settings, and one way to call it."""
 
+import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,6 +23,8 @@ _DEFAULTS = {
     # Functions such as x·log(x) are undefined just outside their bounds.
     "bound_relax_factor": 0.0,
 }
+# A solve may run this many seconds past its deadline before IPOPT is set up with a new limit.
+_LATE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -71,16 +75,29 @@ class Program:
         quiet = {"print_time": False, "show_eval_warnings": settings.verbose, "calc_lam_p": False}
         # Fixed variables can make equalities outnumber the free ones, which CasADi warns of.
         quiet["inputs_check"] = False
+        self._options, self._quiet = ipopt, quiet
+        self._limited: tuple[float, ca.Function] | None = None
         try:
             self._solver = ca.nlpsol("program", "ipopt", nlp, {"ipopt": ipopt, **quiet})
         except RuntimeError as error:
             raise SolverError(f"IPOPT could not be set up: {str(error).splitlines()[-1]}") from None
 
-    def __call__(self, **arguments: Array | float) -> Answer:
-        result = self._solver(**arguments)
-        status = self._solver.stats()["return_status"]
+    def __call__(self, deadline: float = math.inf, **arguments: Array | float) -> Answer:
+        solver = self._solver if math.isinf(deadline) else self._within(deadline - time.monotonic())
+        result = solver(**arguments)
+        status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi hands Ctrl-C to IPOPT as an exception
         return Answer(
             result["x"].full().ravel(), float(result["f"]), result["lam_g"].full().ravel(), status
         )
+
+    def _within(self, seconds: float) -> ca.Function:
+        """IPOPT's limit is fixed at set-up, so set it up again, from the same derivatives."""
+        own_limit = float(str(self._options.get("max_wall_time", math.inf)))
+        seconds = min(max(seconds, 1e-3), own_limit)
+        if self._limited is None or not 0 <= self._limited[0] - seconds <= _LATE_SECONDS:
+            ipopt = self._options | {"max_wall_time": seconds}
+            options = {"ipopt": ipopt, "cache": self._solver.cache(), **self._quiet}
+            self._limited = seconds, ca.nlpsol("program", "ipopt", self._solver.oracle(), options)
+        return self._limited[1]

@@ -156,7 +156,7 @@ class KKTProgram:
         """A local optimum near the start, or None."""
         x, places, relaxed = self._pack(start), self._builder.places, None
         while relaxation >= _LAST_RELAXATION and time.monotonic() < deadline:
-            relaxed = self.solve(x, rules, relaxation)
+            relaxed = self.solve(x, rules, relaxation, deadline=deadline)
             # IPOPT often stalls on a step from which the next one still converges.
             x, relaxation = x if relaxed is None else relaxed, relaxation / 30
             if relaxed is None or relaxation > 1e-6:
@@ -165,13 +165,18 @@ class KKTProgram:
                 [p.slacks(z)[0] / p.length for p, z in zip(self.problems, self.unpack(x).z)]
             )
             on = rules.on | (~rules.off & (slacks < x[places["dual"]]))
-            exact = self.solve(x, rules._replace(on=on), np.inf, released=~on)
+            exact = self.solve(x, rules._replace(on=on), np.inf, released=~on, deadline=deadline)
             if exact is not None:
                 return self.unpack(exact)
         return None if relaxed is None or relaxation >= _LAST_RELAXATION else self.unpack(relaxed)
 
     def solve(
-        self, x: Array, rules: Rules, relaxation: float, released: Mask | bool = False
+        self,
+        x: Array,
+        rules: Rules,
+        relaxation: float,
+        released: Mask | bool = False,
+        deadline: float = np.inf,
     ) -> Array | None:
         """One call of IPOPT. The multipliers of ``released`` rows are held at zero."""
         bounds = self._builder.bounds()
@@ -182,7 +187,7 @@ class KKTProgram:
         # An interior-point method needs a little room between a row and the bound that repeats it.
         room = np.where(np.concatenate([problem.is_bound for problem in self.problems]), 1e-10, 0)
         bounds["lbg"][place["feasibility"][rules.on]] = -room[rules.on]
-        answer = self._program(x0=x, p=rules.slack, **bounds)
+        answer = self._program(deadline, x0=x, p=rules.slack, **bounds)
         if not answer.solved:
             self.failure = answer.status
         return answer.x if answer.solved else None

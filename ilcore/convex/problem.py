@@ -154,6 +154,12 @@ class ConvexProblem(Problem):
             raise InfeasibleError("No admissible objective makes this point optimal.")
         return objectives
 
+    def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
+        misses = np.nan_to_num(-self.slacks(mean))
+        if misses.max(initial=0) <= 20 * max(self.smooth.length, np.abs(self.smooth.inside).max()):
+            return None
+        return self.row_names[misses.argmax()], float(misses.max())
+
     def multipliers(self, z: Array, theta: Array) -> Multipliers:
         """The λ ≥ 0 on binding rows that bring ∇f + Σ λ_i ∇g_i nearest to zero."""
         _, gradients, _, normals = self.smooth.evaluate(z)

@@ -1,5 +1,6 @@
 """R-ICO's relaxed KKT conditions: as a program, as a check, and as a set of objectives."""
 
+import time
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from ilcore.core.parameter_set import ParameterSet, spanning_members
 from ilcore.core.problem import Residuals
 from ilcore.numerics.cones import cone_weights, unit_rows
 from ilcore.support.checks import Array, Vector
+from ilcore.support.clock import OutOfTime, seconds_left
 
 
 class Relaxation:
@@ -103,7 +105,11 @@ class RelaxedProgram:
             bounds["lbx"][start.theta.argmax()] = 1.0
         if cost is not None:
             bounds["lbx"][places["y"]] = bounds["ubx"][places["y"]] = x[places["y"]]
-        answer = self._program(x0=x, p=0 if cost is None else cost, **bounds)
+        try:
+            deadline = time.monotonic() + seconds_left() if cost is None else np.inf
+        except OutOfTime:
+            return None
+        answer = self._program(deadline, x0=x, p=0 if cost is None else cost, **bounds)
         if not answer.solved:
             return None
         parts = coordinates_of(self.problems, answer.x[places["y"]])

@@ -9,10 +9,11 @@ from ilcore.core.goals import Found, Goal
 from ilcore.core.loss import Loss, LossName, make_loss
 from ilcore.core.mixture import warn_if_mixed
 from ilcore.core.observations import Observations
-from ilcore.core.problem import Multipliers, Problem
+from ilcore.core.problem import Multipliers, Problem, warn_if_far
 from ilcore.core.results import Fit
 from ilcore.errors import InputError
-from ilcore.support.checks import Array, Vector, as_number
+from ilcore.support.checks import Array, Vector
+from ilcore.support.clock import start_clock, until
 
 
 class SolverSettings:
@@ -60,7 +61,9 @@ class Engine(ABC):
 
     def fit(self, model: str, found: Found, relevant: tuple[int, ...], slack: float = 0) -> Fit:
         """The verified result."""
-        theta, multipliers = self.certify(found)
+        # A point in hand is not given up for want of the time to prove it optimal.
+        with until(math.inf):
+            theta, multipliers = self.certify(found)
         slacks = self.problem.slacks(found.z)
         fit = Fit(
             model=model,
@@ -75,6 +78,7 @@ class Engine(ABC):
             weights=self.loss.weights,
             count=self.loss.count,
             mean=self.loss.mean,
+            scatter=self.loss.scatter,
             relevant=relevant,
             just_slack=tuple(i for i in relevant if slack / 2 < slacks[i] <= slack * 1.01),
             starts_agreed=found.starts[0],
@@ -88,12 +92,6 @@ class Engine(ABC):
 
 
 _ENGINES: dict[type, type[Engine]] = {}
-
-
-def start_clock(time_limit: float | None) -> tuple[float, float]:
-    """Now, and the deadline."""
-    now = time.monotonic()
-    return now, math.inf if time_limit is None else now + as_number(time_limit, "time_limit")
 
 
 def make_engine(
@@ -112,6 +110,7 @@ def make_engine(
         raise InputError(f"No engine solves a {name}. Subclass Engine, with solves = {name}.")
     measure = make_loss(X, problem.variable_names, loss, weights)
     warn_if_mixed(X, measure.count, problem.variable_names)
+    warn_if_far(problem, measure.mean, measure.scatter / measure.count)
     engine = _ENGINES[kinds[0]](problem, measure, solver, X)
     engine.started, engine.deadline = clock
     return engine

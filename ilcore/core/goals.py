@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime as OutOfTime
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,3 @@ class Found(NamedTuple):
     status: str = "optimal"
     theta: Array | None = None
     starts: tuple[int, int] = (0, 0)
-
-
-class OutOfTime(Exception):
-    """The time limit came before any point was found, or shown not to exist."""

@@ -22,7 +22,7 @@ class SquaredLoss:
 
     def __init__(self, centroid: Centroid, weights: Array) -> None:
         self.count, self.mean, self.weights = centroid.count, centroid.mean, weights
-        self.centre = self.mean
+        self.centre, self.scatter = self.mean, centroid.scatter
         self.floor = float(weights @ centroid.scatter)
 
     def excess(self, z: Array) -> float:
@@ -32,6 +32,11 @@ class SquaredLoss:
     def reach(self, rows: Array, excess: float) -> Array:
         """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
         return np.sqrt(excess / self.count * (rows**2 @ (1 / self.weights)))
+
+    def drawn_in(self, z: Array, reach: float) -> "SquaredLoss":
+        """The loss of data that pulls on z the same way, from only this far off."""
+        share = reach / np.abs(self.mean - z).max()
+        return SquaredLoss(Centroid(z + share * (self.mean - z)), self.weights)
 
 
 class Pieces(NamedTuple):
@@ -54,6 +59,7 @@ class AbsoluteLoss:
         self.count, self.mean, self.weights, self.X = len(X), X.mean(axis=0), weights, X
         self.centre = np.quantile(X, 0.5, axis=0, method="lower")
         self.floor = float(np.abs(X - self.centre).sum(axis=0) @ weights)
+        self.scatter = self.count * X.var(axis=0)
         self.pieces = self._pieces()
 
     def excess(self, z: Array) -> float:
@@ -64,6 +70,10 @@ class AbsoluteLoss:
         """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
         # By Jensen's inequality, K Σ_j w_j |z_j − x̄_j| ≤ D(z).
         return (self.floor + excess) / self.count * (np.abs(rows) / self.weights).max(axis=1)
+
+    def drawn_in(self, z: Array, reach: float) -> "AbsoluteLoss":
+        """The loss of data that pulls on z the same way, from only this far off."""
+        return AbsoluteLoss(np.clip(self.X, z - reach, z + reach), self.weights)
 
     def _pieces(self) -> Pieces:
         parts, total = [], 0

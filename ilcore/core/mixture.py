@@ -1,6 +1,5 @@
 """Notice observations that plainly come from more than one decision, where IL does not apply."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ilcore.core.observations import Centroid, as_matrix
 from ilcore.errors import MixedObservationsWarning
-from ilcore.support.checks import Array
+from ilcore.support.checks import Array, warn
 
 _FEWEST, _MOST = 8, 400
 _QUANTILES = 41
@@ -24,12 +23,11 @@ def warn_if_mixed(X: Any, count: int, names: Sequence[str]) -> None:
         chosen = np.random.default_rng(0).choice(count, _MOST, replace=False)
         X = getattr(X, "iloc", X)[chosen] if hasattr(X, "shape") else [X[k] for k in chosen]
     if share := smaller_group(as_matrix(X, names, "")):
-        warnings.warn(
+        warn(
             f"The observations form separate groups, with about {share:.0%} of them apart from "
             "the rest. IL assumes one decision behind them all, so its answer may fit neither. "
             "Fit each group alone, or use a classical model.",
             MixedObservationsWarning,
-            stacklevel=4,
         )
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from ilcore.errors import SolverError
 from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array, Vector, as_count, as_vector
+from ilcore.support.clock import OutOfTime, seconds_left
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +45,7 @@ class ParameterSet(ABC):
     """
 
     names: tuple[str, ...]
+    has_equalities = False
 
     @property
     @abstractmethod
@@ -68,12 +71,18 @@ class ParameterSet(ABC):
         return self._mix(np.random.default_rng(seed), as_count(size, "size", 1))
 
     def ranges(self) -> "pd.DataFrame":
-        """The least and the greatest value of each θ_j over the set."""
+        """The least and the greatest value of each θ_j over the set.
+
+        Under a time limit, those not reached in time are given as −1 and 1.
+        """
         import pandas as pd
 
-        axes = np.eye(len(self.names))
-        ends = [[self._extreme(sign * axis) @ axis for sign in (1, -1)] for axis in axes]
-        return pd.DataFrame(np.array(ends) + 0.0, index=list(self.names), columns=["min", "max"])
+        ends = np.tile([-1.0, 1.0], (len(self.names), 1))
+        with suppress(OutOfTime):
+            for j, axis in enumerate(np.eye(len(self.names))):
+                seconds_left()
+                ends[j] = [self._extreme(sign * axis)[j] for sign in (1, -1)]
+        return pd.DataFrame(ends + 0.0, index=list(self.names), columns=["min", "max"])
 
     def _extreme(self, cost: Array) -> Array:
         return self.minimizer(cost)
@@ -85,7 +94,8 @@ class ParameterSet(ABC):
 
     def __repr__(self) -> str:
         size = "one objective" if self.dimension == 0 else "infinitely many objectives"
-        return f"Parameter set of dimension {self.dimension}: {size}"
+        caveat = ", up to the equalities" if self.has_equalities else ""
+        return f"Parameter set of dimension {self.dimension}: {size}{caveat}"
 
 
 class SignedSet(ParameterSet):
@@ -93,6 +103,7 @@ class SignedSet(ParameterSet):
 
     def __init__(self, normals: Array, equalities: Array, names: Sequence[str]) -> None:
         self.names, self._equalities = tuple(names), equalities
+        self.has_equalities = len(equalities) > 0
         self.generators = unit_rows(without_span(normals, equalities))[0]
 
     @cached_property
@@ -120,7 +131,19 @@ class SignedSet(ParameterSet):
                 return projection / length
         return self.generators[scores.argmax()].copy()
 
+    @cached_property
+    def _subspace(self) -> Array | None:
+        """A basis of the cone if it is a whole subspace, as in a large problem with much noise."""
+        span = split_space(self.generators)[0]
+        if len(self.generators) <= len(span):
+            return None
+        back = -self.generators.mean(axis=0)
+        miss = cone_weights(self.generators, back) @ self.generators - back
+        return span if np.linalg.norm(miss) < 1e-10 / len(self.generators) else None
+
     def _project(self, target: Array) -> Array:
+        if len(self.generators) > 50 and self._subspace is not None:
+            return self._subspace @ target @ self._subspace
         return cone_weights(self.generators, target) @ self.generators
 
     def _mix(self, rng: np.random.Generator, size: int) -> Array:
@@ -132,6 +155,7 @@ class NonnegativeSet(ParameterSet):
 
     def __init__(self, normals: Array, equalities: Array, names: Sequence[str]) -> None:
         self.names, self._equalities = tuple(names), equalities
+        self.has_equalities = len(equalities) > 0
         self._signed = SignedSet(normals, equalities, names)
         # Columns are θ, then λ, then μ.
         size, spanning = len(names), np.vstack([normals, equalities])

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import NamedTuple
 
+import numpy as np
+
 from ilcore.core.parameter_set import ParameterSet
-from ilcore.errors import InputError, SolverError
-from ilcore.support.checks import Array, Record, Vector, listed, lookup
+from ilcore.errors import FarObservationsWarning, InputError, SolverError
+from ilcore.support.checks import Array, Record, Vector, listed, lookup, warn
 
 Constraints = int | str | Iterable[int | str]
 
@@ -70,6 +72,17 @@ class Problem(ABC):
     def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
         """The KKT residuals; raises SolverError unless they show z to be optimal for θ."""
 
+    def rows_within(self, lower: Array, upper: Array) -> tuple[int, ...] | None:
+        """Every inequality that binds at some feasible point of this box; None if that is not known."""
+        return None
+
+    def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
+        """A constraint that such data misses by far more than the problem's size, and by how much.
+
+        Raises InputError if the scales are beyond the solvers.
+        """
+        return None
+
     def to_record(self) -> Record:
         """What a saved result keeps of the problem."""
         raise InputError(f"The result of a {type(self).__name__} cannot be saved.")
@@ -88,3 +101,13 @@ class Problem(ABC):
                 f"Unknown constraint: {key!r}. Give a name, or an index from 0 to {count - 1}."
             )
         return int(key)
+
+
+def warn_if_far(problem: Problem, mean: Array, variance: Array) -> None:
+    """Any data has a nearest optimal point, so nothing else would show a wrong unit."""
+    if miss := problem.check_units(mean, np.sqrt(variance)):
+        warn(
+            f"The observations are far from the feasible region: their mean misses {miss[0]!r} by "
+            f"{miss[1]:.3g}. Check the units, and that each column is the right variable.",
+            FarObservationsWarning,
+        )

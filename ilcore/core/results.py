@@ -3,54 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
+from ilcore.core.evidence import Evidence, weigh
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals
 from ilcore.core.saving import write_fits
+from ilcore.core.summaries import Summarised, shortened, shown, shown_vector
 from ilcore.support.checks import Array, Record, as_count
 from ilcore.support.files import FileName
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Summarised:
-    """Shows a title, a few facts and a table, as text or as HTML."""
-
-    def _title(self) -> str:
-        raise NotImplementedError
-
-    def _facts(self) -> dict[str, str]:
-        raise NotImplementedError
-
-    def to_frame(self) -> "pd.DataFrame":
-        raise NotImplementedError
-
-    def to_text(self) -> str:
-        """The summary, and the whole table under it."""
-        table = self.to_frame().round(9).to_string(na_rep="", float_format="{:.6g}".format)
-        return f"{self}\n\n{table}"
-
-    def __repr__(self) -> str:
-        facts = self._facts()
-        width = max(map(len, facts))
-        return "\n".join([self._title(), *(f"  {key:{width}}  {facts[key]}" for key in facts)])
-
-    def _repr_html_(self) -> str:
-        facts = "".join(
-            f"<tr><th>{escape(key)}</th><td style='text-align:left'>{escape(value)}</td></tr>"
-            for key, value in self._facts().items()
-        )
-        table = self.to_frame().to_html(float_format=_number, max_rows=40, border=0, na_rep="")
-        # Without these classes, two dollar signs in a name would be typeset as a formula.
-        return (
-            "<div class='tex2jax_ignore mathjax_ignore'>"
-            f"<strong>{escape(self._title())}</strong><table>{facts}</table>{table}</div>"
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,7 +27,8 @@ class Fit(Summarised):
     paper's D, summed over all ``count`` observations, and ``bound`` is a proved lower bound on
     the best D. ``status`` is "optimal", "local" or "time_limit". ``just_slack`` lists the
     relevant rows that only GIL's ε keeps from binding. Of a local solver's ``starts``,
-    ``starts_agreed`` reached this distance. Signs are as in :class:`Multipliers`.
+    ``starts_agreed`` reached this distance. ``scatter`` is each variable's sum of squares about
+    the observations' ``mean``. Signs are as in :class:`Multipliers`.
     """
 
     model: str
@@ -76,6 +43,7 @@ class Fit(Summarised):
     weights: Array
     count: int
     mean: Array
+    scatter: Array | None = None
     relevant: tuple[int, ...] = ()
     just_slack: tuple[int, ...] = ()
     starts_agreed: int = 0
@@ -112,8 +80,13 @@ class Fit(Summarised):
 
     @cached_property
     def parameter_set(self) -> ParameterSet:
-        """Θ*(z): every objective for which z is optimal."""
+        """Θ*(z): every objective for which z is optimal. The true one need not be among them."""
         return self.problem.parameter_set(self.z)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """Whether the noise in the data leaves objectives open that ``parameter_set`` lacks."""
+        return weigh(self.problem, self.binding_rows, self.mean, self.scatter, self.count)
 
     def verify(self) -> Residuals:
         """Recompute the KKT residuals in NumPy. Raises SolverError if any is too large."""
@@ -146,18 +119,28 @@ class Fit(Summarised):
         return f"{self.model} fit to {self.count:,} observation(s): {self.status}{gap}{agreed}"
 
     def _facts(self) -> dict[str, str]:
-        names, dimension = self.problem.row_names, self.parameter_set.dimension
+        names = self.problem.row_names
         facts = {
-            "distance": f"{_number(self.distance)} ({self.loss})",
-            "z": _vector(self._typical_z()),
-            "θ": _vector(self.theta),
-            "parameter set": f"dimension {dimension}: "
-            + ("other objectives fit equally well" if dimension else "θ is unique up to scale"),
-            "binding": _shortened([names[i] for i in self.binding_rows]) or "nothing",
+            "distance": f"{shown(self.distance)} ({self.loss})",
+            "z": shown_vector(self._typical_z()),
+            "θ": shown_vector(self.theta),
+            "parameter set": f"dimension {self.parameter_set.dimension}: {self._uniqueness()}",
+            "noise": str(self.evidence),
+            "binding": shortened([names[i] for i in self.binding_rows]) or "nothing",
         }
         if self.just_slack:
-            facts["only just slack"] = _shortened([names[i] for i in self.just_slack])
+            facts["only just slack"] = shortened([names[i] for i in self.just_slack])
         return facts
+
+    def _uniqueness(self) -> str:
+        if self.parameter_set.dimension:
+            return "many objectives make the fitted point optimal"
+        proviso = "up to scale"
+        if self.parameter_set.has_equalities:
+            proviso += " and up to the equalities"
+        if self.evidence.verdict == "settled":
+            return f"for the fitted point, θ is unique {proviso}"
+        return f"one objective, {proviso}, makes the fitted point optimal"
 
     def __getstate__(self) -> Record:
         # A parameter set can hold a solver, which does not pickle; it is rebuilt on demand.
@@ -249,18 +232,6 @@ class Path(Summarised, Sequence[Fit]):
             "time_limit": "the time limit was reached",
         }
         return {
-            "distances": _vector(np.array([fit.distance for fit in self.steps])),
+            "distances": shown_vector(np.array([fit.distance for fit in self.steps])),
             "stopped": reasons[self.stop_reason],
         }
-
-
-def _number(value: float) -> str:
-    return f"{round(value, 9) + 0.0:.5g}"
-
-
-def _vector(values: Array) -> str:
-    return f"[{_shortened([_number(value) for value in values])}]"
-
-
-def _shortened(items: list[str], most: int = 10) -> str:
-    return ", ".join(items[:most]) + (f", … ({len(items)} in all)" if len(items) > most else "")

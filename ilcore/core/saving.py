@@ -25,6 +25,8 @@ def write_fits(fits: Sequence[Record], stop_reason: str | None, path: FileName) 
 
     content: Record = {"ilcore_format": FORMAT, "stop_reason": stop_reason}
     content["fits"] = json.loads(json.dumps(fits, default=plain))
+    # Beside the fits and not in them, so that earlier releases open the file too.
+    content["scatters"] = [fit.pop("scatter") for fit in content["fits"]]
     content["problems"] = [problem.to_record() for problem in positions]
     text = json.dumps(content, default=plain, allow_nan=False)
     if len(text) >= MAX_FILE_BYTES:

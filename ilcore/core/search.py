@@ -4,13 +4,12 @@ import math
 from dataclasses import replace
 
 from ilcore.core.engine import Engine
-from ilcore.core.goals import Found, Goal, OutOfTime
+from ilcore.core.goals import Found, Goal
 from ilcore.core.problem import Constraints
 from ilcore.core.results import Fit
-from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.errors import InfeasibleError, InputError
 from ilcore.support.checks import as_count, as_number, listed
-
-_NO_POINT_IN_TIME = "The time limit was reached before any point was found. Raise time_limit."
+from ilcore.support.clock import OutOfTime
 
 
 def hierarchy(
@@ -49,10 +48,7 @@ def search_gil(
     message = f"No optimal point binds exactly r = {count} relevant constraints"
     if count > len(relevant_rows):
         raise InfeasibleError(f"{message}: only {len(relevant_rows)} can bind at all.")
-    try:
-        goal, found = _trade_off(engine, goal, weight or 0.0)
-    except OutOfTime:
-        raise SolverError(_NO_POINT_IN_TIME) from None
+    goal, found = _trade_off(engine, goal, weight or 0.0)
     if found is None:
         raise InfeasibleError(
             f"{message} with the others {slack:g} away. {engine.caveat}Try another r."
@@ -87,14 +83,11 @@ def search_step(
 
 def search_il(engine: Engine) -> Found:
     """The nearest point that is optimal for some θ."""
-    try:
-        found = engine.search(Goal())
-    except OutOfTime:
-        raise SolverError(_NO_POINT_IN_TIME) from None
+    found = engine.search(Goal())
     if found is None:
         raise InfeasibleError(
             "No point is optimal for any admissible θ: every such objective is unbounded or "
-            "constant on the region. Add a constraint, or allow signed θ."
+            "constant on the region. Add a constraint or, if θ is nonnegative, allow signed θ."
         )
     return found
 

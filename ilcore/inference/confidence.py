@@ -1,25 +1,46 @@
-"""How sure IL's answer is: a confidence region for the decision, and how often each constraint binds."""
+"""How sure IL's answer is: confidence sets for the decision and for θ."""
 
+import math
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t
+from scipy.stats import skewtest
 
-from ilcore.core.engine import start_clock
+from ilcore.core.intervals import FEWEST_OBSERVATIONS, mean_box
 from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Problem
-from ilcore.core.results import Fit, Summarised
-from ilcore.errors import InfeasibleError, InputError, MixedObservationsWarning
+from ilcore.core.results import Fit
+from ilcore.core.summaries import Summarised, as_text, shortened
+from ilcore.errors import (
+    InfeasibleError,
+    InputError,
+    SkewedNoiseWarning,
+    SolverError,
+)
+from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.problem import LinearProblem
-from ilcore.numerics.lp import LinearProgram
 from ilcore.solve import solve_il
-from ilcore.support.checks import Array, Vector, as_count, as_number, as_vector
+from ilcore.support.checks import (
+    Array,
+    Record,
+    Vector,
+    as_count,
+    as_number,
+    as_vector,
+    listed,
+    warn,
+)
+from ilcore.support.clock import start_clock, time_limited, until
 
-FEWEST_OBSERVATIONS = 5
+# Up to about this skewness, that of exponential noise, the intervals hold their level.
+_MOST_SKEW = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +48,8 @@ class Uncertainty(Summarised):
     """The region is the optimal points from ``lower`` to ``upper``; it holds the latent decision with
     probability at least ``level``. If ``is_empty``, no optimal point is that near the data, which is
     evidence against the model. ``binding_frequency`` is by constraint name, over ``resamples``,
-    which are fewer than asked for if the time limit came first.
+    which are fewer than asked for if the time limit came first. ``parameter_set`` holds the true θ
+    whenever the region holds the decision.
     """
 
     fit: Fit
@@ -37,6 +59,32 @@ class Uncertainty(Summarised):
     is_empty: bool
     binding_frequency: pd.Series
     resamples: int
+    possible_rows: tuple[int, ...] | None = None
+    seconds_left: float = math.inf
+
+    @cached_property
+    def parameter_set(self) -> ParameterSet:
+        """A set that holds the true θ with probability at least ``level``.
+
+        It is the cone of ``possible_rows``: all that can bind in the region, and all that bind in the fit.
+        """
+        problem = self.fit.problem
+        if not isinstance(problem, LinearProblem) or self.possible_rows is None:
+            raise InputError(
+                f"A confidence set for θ needs a LinearProblem, and this is a {type(problem).__name__}. "
+                "fit.parameter_set is about the fitted point alone, and need not hold the true θ."
+            )
+        return problem.objectives_of(self.possible_rows) or self.fit.parameter_set
+
+    @cached_property
+    def theta_ranges(self) -> pd.DataFrame:
+        """The least and the greatest value of each cost in ``parameter_set``.
+
+        They get what was left of the time limit, and any not reached are given as −1 and 1.
+        """
+        objectives = self.parameter_set
+        with until(time.monotonic() + self.seconds_left):
+            return objectives.ranges()
 
     def contains(self, z: Vector) -> bool:
         """Whether z is in the confidence region."""
@@ -54,6 +102,25 @@ class Uncertainty(Summarised):
         """For each variable, IL's value and the region's extent."""
         return self.fit.to_frame()[["z"]].assign(lower=self.lower, upper=self.upper)
 
+    def to_text(self) -> str:
+        """The summary, the region's extent, and the range of each θ."""
+        if self.possible_rows is None:
+            return super().to_text()
+        ranges = self.theta_ranges.add_prefix("theta ").rename_axis("variable")
+        return f"{self}\n\n{as_text(self.to_frame().join(ranges))}"
+
+    def to_dict(self) -> Record:
+        """As JSON values, by name."""
+        content: Record = {"level": self.level, "is_empty": self.is_empty}
+        content |= self.to_frame()[["lower", "upper"]].to_dict()
+        content["binding_frequency"] = self.binding_frequency.dropna().to_dict()
+        if self.possible_rows is not None:
+            content["could_bind"] = [self.fit.problem.row_names[i] for i in self.possible_rows]
+            content["theta_dimension"] = self.parameter_set.dimension
+            content["theta_lower"] = self.theta_ranges["min"].to_dict()
+            content["theta_upper"] = self.theta_ranges["max"].to_dict()
+        return content
+
     def _title(self) -> str:
         empty = ": empty, so the data does not fit the model" if self.is_empty else ""
         return (
@@ -62,86 +129,126 @@ class Uncertainty(Summarised):
 
     def _facts(self) -> dict[str, str]:
         often = self.binding_frequency[self.binding_frequency > 0].nlargest(8)
-        return {
-            "binds in resamples": ", ".join(f"{name} {share:.0%}" for name, share in often.items())
-            or "nothing"
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in often.items())
+        facts = {
+            "binds in resamples": shares or ("nothing" if self.resamples else "none was drawn")
         }
+        if self.possible_rows is not None:
+            names = self.fit.problem.row_names
+            facts["could bind"] = shortened([names[row] for row in self.possible_rows])
+            facts["true θ is in"] = repr(self.parameter_set).replace("Parameter set", "a set")
+        return facts
+
+    def __getstate__(self) -> Record:
+        # A parameter set can hold a solver, which does not pickle.
+        return {name: value for name, value in vars(self).items() if name != "parameter_set"}
 
 
+@time_limited
 def uncertainty(
     X: Observations,
     problem: Problem,
     level: float = 0.95,
     resamples: int = 200,
     seed: int = 0,
+    *,
+    symmetric: bool = False,
     **options: Any,
 ) -> Uncertainty:
     """IL with its uncertainty, for observations x^k = z₀ + noise. ``options`` go to :func:`solve_il`.
 
-    The mean of the observations estimates z₀, so Student intervals for its n coordinates, each at level
+    The mean of the observations estimates z₀, so intervals for its n coordinates, each at level
     1 − (1 − level)/n, hold z₀ together with at least that probability. The region is the optimal points
-    among them. This asks nothing of the geometry, so it is as valid at a vertex as on a face, where
-    resampling z itself is not. It is exact for normal noise; skewed noise needs many observations.
+    among them. The true θ is a combination of the rows that bind at z₀, and so of those that can bind
+    in the region. This asks nothing of the geometry, so it is as valid at a vertex as on a face.
 
-    Binding frequencies come from IL on bootstrap resamples. They describe stability, and are not
-    probabilities that a constraint binds at z₀.
+    The intervals allow for skewed noise. ``symmetric=True`` gives Student's own, which are narrower
+    when there are few observations. Binding frequencies come from IL on bootstrap resamples. They
+    describe stability, and are not probabilities that a constraint binds at z₀.
+
+    >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
+    >>> X = np.random.default_rng(1).normal([0, 0], 0.1, (50, 2))  # around a corner
+    >>> uncertainty(X, square, resamples=0).parameter_set.dimension
+    1
     """
     if not 0 < as_number(level, "level", 0, 1) < 1:
         raise InputError("level must be strictly between 0 and 1, such as 0.95.")
-    _, deadline = start_clock(options.get("time_limit"))
+    resamples, (_, deadline) = (
+        as_count(resamples, "resamples"),
+        start_clock(options.get("time_limit")),
+    )
     fit = solve_il(X, problem, **options)
     data = as_matrix(X, problem.variable_names, "uncertainty")
-    count, size = data.shape
-    if count < FEWEST_OBSERVATIONS:
+    if len(data) < FEWEST_OBSERVATIONS:
         raise InputError(
-            f"A confidence region needs at least {FEWEST_OBSERVATIONS} observations, and there are {count}."
+            f"A confidence region needs at least {FEWEST_OBSERVATIONS} observations, and there are {len(data)}."
         )
-    half = (
-        t.ppf(1 - (1 - level) / (2 * size), count - 1) * data.std(axis=0, ddof=1) / np.sqrt(count)
-    )
-    lower, upper, is_empty = fit.mean - half, fit.mean + half, False
-    if isinstance(problem, LinearProblem):
-        lower, upper, is_empty = _tightened(problem, lower, upper)
+    skewness = None if symmetric else _skewness(data, problem.variable_names)
+    lower, upper = mean_box(fit.mean, len(data) * data.var(axis=0), len(data), level, skewness)
 
-    is_signed = isinstance(problem, LinearProblem) and problem.theta == "signed"
-    if not is_signed and fit.status != "time_limit":
-        # Here only part of the boundary is optimal, so ask how far the nearest optimal point is.
-        nearest = (
-            fit if fit.loss == "l2" and np.ptp(fit.weights) == 0 else solve_il(fit.mean, problem)
+    possible = None
+    if isinstance(problem, LinearProblem):
+        boxed = BoxedRegion(problem.region, lower, upper)
+        rows = boxed.binding_rows()
+        possible = tuple(sorted({*rows, *fit.binding_rows}))
+        is_empty = not rows or (
+            problem.theta != "signed" and _is_beyond(fit, lower, upper, deadline)
         )
-        is_empty |= bool(np.linalg.norm(nearest.z - fit.mean) > np.linalg.norm(half) + 1e-5)
+        if rows:
+            lower, upper = boxed.extent()
+    else:
+        is_empty = _is_beyond(fit, lower, upper, deadline)
 
     rng, binds, done = np.random.default_rng(seed), np.zeros(len(problem.row_names)), 0
-    with warnings.catch_warnings(action="ignore", category=MixedObservationsWarning):
-        while done < as_count(resamples, "resamples") and (left := deadline - time.monotonic()) > 0:
-            options["time_limit"] = left
-            refit = solve_il(data[rng.integers(count, size=count)], problem, **options)
-            if refit.status != "time_limit":
-                binds[list(refit.binding_rows)] += 1
-                done += 1
+    while done < resamples and time.monotonic() < deadline:
+        if refit := _refit(
+            data[rng.integers(len(data), size=len(data))], problem, deadline, options
+        ):
+            binds[list(refit.binding_rows)] += 1
+            done += 1
     frequency = pd.Series(
         binds / done if done else np.nan, list(problem.row_names), name="binding_frequency"
     )
-    return Uncertainty(fit, level, lower, upper, is_empty, frequency, done)
+    left = max(deadline - time.monotonic(), 0)
+    return Uncertainty(fit, level, lower, upper, is_empty, frequency, done, possible, left)
 
 
-def _tightened(problem: LinearProblem, lower: Array, upper: Array) -> tuple[Array, Array, bool]:
-    """The extent of the box's feasible part, and whether that misses the region's boundary."""
-    room = problem.region.tolerance(upper)
-    ceiling = np.append(np.full(len(problem.h), np.inf), problem.e)
-    program = LinearProgram(
-        np.vstack([problem.G, problem.E]),
-        np.append(problem.h, problem.e),
-        ceiling,
-        lower - room,
-        upper + room,
-    )
+def _skewness(data: Array, names: Sequence[str]) -> Array:
+    """Each variable's, with a warning if one is plainly more than the intervals allow for."""
+    centred, spread = data - data.mean(axis=0), data.std(axis=0)
+    varies = spread > 1e-12 * np.abs(data).max(axis=0)
+    skewness = np.where(varies, ((centred / np.where(varies, spread, 1)) ** 3).mean(axis=0), 0)
+    # The mean's own skewness falls as 1/√K, so with enough observations none is too much.
+    strong = np.flatnonzero(np.abs(skewness) > max(_MOST_SKEW, np.sqrt(len(data)) / 8))
+    if plain := [
+        names[j] for j in strong.tolist() if skewtest(data[:, j]).pvalue < 0.01 / len(names)
+    ]:
+        warn(
+            f"The observations of {listed(plain)} are strongly skewed, or have outliers. The "
+            "confidence sets may cover less often than stated, until there are more observations.",
+            SkewedNoiseWarning,
+        )
+    return skewness
 
-    def least(cost: Array) -> float:
-        best = program.minimize(cost)
-        return np.inf if best is None else best.value
 
-    if not any(least(problem.G[row]) <= problem.h[row] + room for row in problem.region.live):
-        return lower, upper, True
-    ends = np.array([[least(axis), -least(-axis)] for axis in np.eye(len(lower))])
-    return np.clip(ends[:, 0], lower, upper), np.clip(ends[:, 1], lower, upper), False
+def _is_beyond(fit: Fit, lower: Array, upper: Array, deadline: float) -> bool:
+    """Whether the nearest optimal point is further from the mean than any corner of the box."""
+    is_nearest = fit.loss == "l2" and np.ptp(fit.weights) == 0 and fit.status != "time_limit"
+    nearest = fit if is_nearest else _refit(fit.mean, fit.problem, deadline, {})
+    reach = np.linalg.norm(np.maximum(upper - fit.mean, fit.mean - lower))
+    return nearest is not None and bool(np.linalg.norm(nearest.z - fit.mean) > reach + 1e-5)
+
+
+def _refit(X: Array, problem: Problem, deadline: float, options: Record) -> Fit | None:
+    """IL again, without the warnings already given; None if time runs out."""
+    options = options | {"time_limit": deadline - time.monotonic()}
+    if options["time_limit"] <= 0:
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            fit = solve_il(X, problem, **options)
+    except SolverError:
+        if time.monotonic() < deadline:
+            raise
+        return None
+    return None if fit.status == "time_limit" else fit

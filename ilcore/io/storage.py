@@ -17,7 +17,7 @@ from ilcore.support.files import FileName
 
 
 def save(result: Fit | Path, path: FileName) -> None:
-    """Write a fit or an MGIL path. The observations are not in it, only their count and mean."""
+    """Write a fit or an MGIL path. The observations are not in it, only their count, mean and scatter."""
     if not isinstance(result, Fit | Path):
         raise InputError(
             f"save takes a fit or a path, and then a file name, not {type(result).__name__}."
@@ -33,6 +33,8 @@ def load(path: FileName) -> Any:
         if (found := content["ilcore_format"]) != FORMAT:
             raise InputError(f"it has format {found!r}, and this ilcore reads format {FORMAT}.")
         problems = [_unpack_problem(problem) for problem in content["problems"]]
+        for fit, scatter in zip(content["fits"], content.get("scatters", ())):
+            fit["scatter"] = scatter
         fits = tuple(_unpack_fit(fit, problems) for fit in content["fits"])
         for fit in fits:
             fit.verify()
@@ -48,6 +50,8 @@ def _unpack_fit(content: Record, problems: list[Problem]) -> Fit:
 
     values: Record = {**content, "problem": problems[content["problem"]]}
     values |= {key: np.array(content[key], float) for key in ("z", "theta", "weights", "mean")}
+    if content.get("scatter") is not None:
+        values["scatter"] = np.array(content["scatter"], float)
     values |= {key: tuple(content[key]) for key in ("relevant", "just_slack")}
     if (kind := values.pop("kind")) != "ImputedFit":
         values["multipliers"] = multipliers(content["multipliers"])

@@ -5,20 +5,24 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from ilcore.core.engine import Solver, start_clock
+from ilcore.core.engine import Solver
 from ilcore.core.loss import LossName, make_loss
 from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.problem import warn_if_far
 from ilcore.core.results import ClassicalFit
-from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.errors import InfeasibleError, InputError
 from ilcore.linear.engine import choose_solver
 from ilcore.linear.problem import LinearProblem
-from ilcore.linear.projection import make_projector
+from ilcore.linear.projection import Projector, make_projector
 from ilcore.support.checks import Array, Vector
+from ilcore.support.clock import OutOfTime, start_clock, time_limited, until
 
 
+@time_limited
 def solve_ilo(
     X: Observations,
     problem: LinearProblem,
@@ -42,10 +46,12 @@ def solve_ilo(
     if not isinstance(problem, LinearProblem):
         raise InputError("solve_ilo takes a LinearProblem.")
     observations = as_matrix(X, problem.variable_names, "ILO")
+    mean, variance = observations.mean(axis=0), observations.var(axis=0)
+    warn_if_far(problem, mean, variance)
     faces = _Faces(observations, problem, loss, weights, solver)
     z, distance, bound = faces.search(deadline)
-    mean = observations.mean(axis=0)
-    theta, multipliers = problem.aligned_objective(z.mean(axis=0), mean)
+    with until(math.inf):
+        theta, multipliers = problem.aligned_objective(z.mean(axis=0), mean)
     fit = ClassicalFit(
         model="ILO",
         problem=problem,
@@ -59,6 +65,7 @@ def solve_ilo(
         weights=faces.losses[0].weights,
         count=len(z),
         mean=mean,
+        scatter=len(z) * variance,
         relevant=tuple(range(len(problem.A))),
         solver=faces.solver,
         seconds=time.monotonic() - started,
@@ -82,7 +89,11 @@ class _Faces:
         self.direct = solver in ("auto", "faces")
         choose_solver(solver, loss, problem.theta)
         self.losses = [make_loss(x, problem.variable_names, loss, weights) for x in X]
-        self.projectors = [make_projector(problem.region, each) for each in self.losses]
+
+    @cached_property
+    def projectors(self) -> list[Projector]:
+        """One for each observation."""
+        return [make_projector(self.problem.region, each) for each in self.losses]
 
     def search(self, deadline: float) -> tuple[Array, float, float]:
         """The best points, their distance and a lower bound, by best-first search."""
@@ -92,16 +103,19 @@ class _Faces:
         heapq.heapify(queue)
         best, least = self._any_face()
         seen = set()
-        while queue and queue[0][0] < least:
-            if time.monotonic() > deadline:
-                return best, least, queue[0][0]
+        while queue and (bound := queue[0][0]) < least:
             face = heapq.heappop(queue)[2]
-            z, cost = self._project(face, least)
-            if z is None:
-                continue
-            if self.problem.objectives_of(self.problem.binding_rows(z.mean(axis=0))):
-                best, least = z, cost
-                continue
+            try:
+                if time.monotonic() > deadline:
+                    raise OutOfTime
+                z, cost = self._project(face, least, deadline)
+                if z is None:
+                    continue
+                if self.problem.objectives_of(self.problem.binding_rows(z.mean(axis=0))):
+                    best, least = z, cost
+                    continue
+            except OutOfTime:
+                return best, least, bound
             for row in live:
                 if row not in face and (smaller := tuple(sorted((*face, row)))) not in seen:
                     seen.add(smaller)
@@ -110,11 +124,13 @@ class _Faces:
 
     def _any_face(self) -> tuple[Array, float]:
         """The optimal face of some admissible θ: a start, and the answer if time runs out."""
-        problem = self.problem
-        objectives = problem.objectives_of(problem.region.live.tolist())
-        if objectives is None:
+        problem, mean = self.problem, self.X.mean(axis=0)
+        rows = problem.region.live
+        if problem.theta == "signed":
+            rows = rows[np.argsort(problem.slacks(mean)[rows], kind="stable")[:1]]
+        if (objectives := problem.objectives_of(rows.tolist())) is None:
             raise InfeasibleError(f"No point is optimal for any {problem.theta} θ.")
-        vertex = problem.solve(objectives.minimizer(self.X.mean(axis=0)))
+        vertex = problem.solve(objectives.minimizer(mean))
         z = np.tile(vertex, (len(self.X), 1))
         return z, sum(loss.excess(vertex) for loss in self.losses)
 
@@ -124,10 +140,15 @@ class _Faces:
         gaps = np.abs(self.X @ G.T - self.problem.h[rows]) / loss.reach(G, 1.0)
         return (gaps**loss.power).sum(axis=0)
 
-    def _project(self, face: Sequence[int], cutoff: float) -> tuple[Array | None, float]:
+    def _project(
+        self, face: Sequence[int], cutoff: float, deadline: float
+    ) -> tuple[Array | None, float]:
         """Each observation's nearest point on the face; None if empty or no better than cutoff."""
         # A solver's value is only good to its tolerance, so it screens and does not decide.
-        if not self.direct and self._pyomo_cost(face) > cutoff * (1 + 1e-4) + 1e-6:
+        if (
+            not self.direct
+            and self._pyomo_cost(face, cutoff, deadline) > cutoff * (1 + 1e-4) + 1e-6
+        ):
             return None, math.inf
         points, cost = [], 0.0
         for projector, loss in zip(self.projectors, self.losses):
@@ -137,11 +158,7 @@ class _Faces:
             points.append(z)
         return np.array(points), cost
 
-    def _pyomo_cost(self, face: Sequence[int]) -> float:
-        from ilcore.linear.adapter import run_model
-        from ilcore.linear.models import face_model
+    def _pyomo_cost(self, face: Sequence[int], cutoff: float, deadline: float) -> float:
+        from ilcore.linear.mip import face_bound
 
-        outcome = run_model(face_model(self.problem, self.losses, face), self.solver, math.inf)
-        if outcome.status == "time_limit":
-            raise SolverError(f"The solver {self.solver!r} stopped at a limit of its own.")
-        return outcome.bound
+        return face_bound(self.problem, self.losses, face, self.solver, deadline, cutoff)

@@ -1,12 +1,16 @@
 """Choose and run a solver for linear IL, GIL and MGIL."""
 
+from contextlib import suppress
+
+import numpy as np
+
 from ilcore.core.engine import Engine, Solver
 from ilcore.core.goals import Found, Goal
 from ilcore.core.loss import Loss
 from ilcore.core.observations import Observations
 from ilcore.core.problem import Multipliers
-from ilcore.errors import InputError
-from ilcore.linear.patterns import Patterns
+from ilcore.errors import InputError, SolverError
+from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
 
@@ -40,13 +44,47 @@ class LinearEngine(Engine):
         self._automatic = solver == "auto"
         self.patterns = Patterns(problem, loss)
         self.tolerance = problem.region.tolerance(loss.mean)
+        is_far = self.tolerance > 10 * problem.region.tolerance(problem.region.inside)
+        if is_far and (nearest := self.patterns.projector.project(())) is not None:
+            # The answer may be far smaller than the data, and it is there that rows bind.
+            self.tolerance = problem.region.tolerance(nearest)
+            self._draw_in(nearest)
+
+    def _draw_in(self, nearest: Array) -> None:
+        """From very far off, all points of a region are equally near to within rounding.
+
+        Nearer data in the same direction tells them apart, and changes the best D by under 1e-10 of it.
+        """
+        region, away = self.problem.region, np.abs(self.loss.centre - nearest).max() / 1e6
+        size = np.abs(nearest).max()
+        for row in region.live.tolist():
+            if (size := max(size, region.width(row))) > away:
+                return
+        self.patterns = Patterns(self.problem, self.loss.drawn_in(nearest, 1e4 * size or 1.0))
 
     def can_bind(self, rows: tuple[int, ...]) -> tuple[int, ...]:
         live = set(self.problem.region.live.tolist())
         return tuple(row for row in rows if row in live)
 
     def search(self, goal: Goal) -> Found | None:
+        found = self._search(goal)
+        must_exist = (
+            goal == Goal() and self.problem.theta == "signed" and len(self.problem.region.live)
+        )
+        if found is None and must_exist:
+            raise SolverError(
+                "Rounding hid the region's boundary. Put the variables on like scales."
+            )
+        if found and self.patterns.loss is not self.loss:
+            excess = self.loss.excess(found.z)
+            return found._replace(excess=excess, bound=excess * found.bound / found.excess)
+        return found
+
+    def _search(self, goal: Goal) -> Found | None:
         if self.solver == "faces":
+            if goal == Goal():
+                with suppress(Undecided):
+                    return self.patterns.nearest_boundary()
             from ilcore.linear.faces.search import Unconfirmed, search
 
             try:

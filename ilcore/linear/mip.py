@@ -6,6 +6,7 @@ solver is asked again.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,13 +14,16 @@ import pyomo.environ as pyo
 from ilcore.core.goals import Found, Goal, OutOfTime
 from ilcore.core.loss import Loss
 from ilcore.errors import SolverError
-from ilcore.linear.adapter import run_model
-from ilcore.linear.models import big_m, inverse_model, switched_rows, unit_length
+from ilcore.linear.adapter import NoAnswer, needs_tangents, run_model
+from ilcore.linear.models import big_m, face_model, inverse_model, switched_rows, unit_length
 from ilcore.linear.patterns import Patterns, Undecided
+from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
+from ilcore.support.clock import until
 
 # The relative gap that proves optimality: the solvers' own feasibility tolerance.
 _GAP = 1e-6
+_TANGENT_ROUNDS = 4
 
 
 def search(
@@ -45,39 +49,79 @@ def search(
     if best and _is_proved(best, best.bound if lazy else 0.0, loss):
         return best
 
-    M = big_m(problem, loss, rows, best.excess if best else math.inf)
-    length = unit_length(loss, best.excess if best else loss.excess(problem.region.inside))
-    model = inverse_model(problem, loss, goal, M, length)
-    model.cuts = pyo.ConstraintList()
-    # HiGHS has no mixed-integer QP, so it gets the squares as tangents, added as needed.
-    tangents = "highs" in solver and loss.name == "l2"
-    if tangents:
-        _replace_squares(model, loss.weights / loss.weights.mean())
-
     bound = best.bound if best else 0.0
-    while True:
-        if tangents and best:
-            _add_tangents(model, (best.z - loss.centre) / length)
-        outcome = run_model(model, solver, deadline)
-        if outcome.status == "infeasible":
-            if best and len(model.cuts) == 0:
-                raise SolverError(f"The solver {solver!r} calls a feasible model infeasible.")
-            return best._replace(bound=best.excess) if best else None
-        bound = max(bound, outcome.bound * model.excess_unit.value)
-        if outcome.has_point:
-            on = [row for row in rows if model.v[row].value > 0.5]
-            found = patterns.evaluate(on, goal)
-            if found and (best is None or found.excess < best.excess * (1 - 1e-9)):
-                best = found
-            model.cuts.add(sum(1 - model.v[i] if i in on else model.v[i] for i in rows) >= 1)
-            if tangents:
-                _add_tangents(model, np.array([y.value for y in model.y.values()]))
-        if best and _is_proved(best, bound, loss):
-            return best._replace(bound=best.excess)
-        if outcome.status == "time_limit":
-            if best is None:
+    try:
+        length = unit_length(loss, best.excess if best else loss.excess(problem.region.inside))
+        # The solver gets no time past the deadline, so its model needs none either.
+        with until(deadline, overtime=0.0):
+            M = big_m(problem, loss, rows, best.excess if best else math.inf)
+            model = inverse_model(problem, loss, goal, M, length)
+        model.cuts = pyo.ConstraintList()
+        tangents = needs_tangents(solver) and loss.name == "l2"
+        if tangents:
+            _replace_squares(model, loss)
+
+        while True:
+            if tangents and best:
+                _add_tangents(model, (best.z - loss.centre) / length)
+            outcome = run_model(model, solver, deadline)
+            if outcome.status == "infeasible":
+                if best and len(model.cuts) == 0:
+                    raise SolverError(f"The solver {solver!r} calls a feasible model infeasible.")
+                return best._replace(bound=best.excess) if best else None
+            # This bound counts only once its pattern is solved, and time may run out before that.
+            proved = max(bound, outcome.bound * model.excess_unit.value)
+            if outcome.has_point:
+                on = [row for row in rows if model.v[row].value > 0.5]
+                found = patterns.evaluate(on, goal)
+                if found and (best is None or found.excess < best.excess * (1 - 1e-9)):
+                    best = found
+                model.cuts.add(sum(1 - model.v[i] if i in on else model.v[i] for i in rows) >= 1)
+                if tangents:
+                    _add_tangents(model, _point(model))
+            bound = proved
+            if best and _is_proved(best, bound, loss):
+                return best._replace(bound=best.excess)
+            if outcome.status == "time_limit":
                 raise OutOfTime
-            return best._replace(bound=bound, status="time_limit")
+    except OutOfTime:
+        if best is None:
+            raise
+        return best._replace(bound=bound, status="time_limit")
+
+
+def face_bound(
+    problem: LinearProblem,
+    losses: Sequence[Loss],
+    face: Sequence[int],
+    solver: str,
+    deadline: float,
+    cutoff: float,
+) -> float:
+    """A lower bound on ILO's distance on a face: inf if it is empty, and −inf if the solver gives none."""
+    try:
+        with until(deadline, overtime=0.0):
+            model = face_model(problem, losses, face)
+        if not needs_tangents(solver) or losses[0].name != "l2":
+            return run_model(model, solver, deadline).bound
+        return _tangent_bound(model, losses, solver, deadline, cutoff)
+    except (OutOfTime, NoAnswer):
+        return -math.inf
+
+
+def _tangent_bound(
+    model: pyo.ConcreteModel, losses: Sequence[Loss], solver: str, deadline: float, cutoff: float
+) -> float:
+    """Tangents are added for a few rounds, or until the bound passes the cutoff."""
+    for block, loss in zip(model.observation.values(), losses):
+        _replace_squares(block, loss)
+    for _ in range(_TANGENT_ROUNDS):
+        outcome = run_model(model, solver, deadline)
+        if outcome.status != "optimal" or outcome.bound > cutoff:
+            break
+        for block in model.observation.values():
+            _add_tangents(block, _point(block))
+    return outcome.bound
 
 
 def _is_proved(best: Found, bound: float, loss: Loss) -> bool:
@@ -85,12 +129,18 @@ def _is_proved(best: Found, bound: float, loss: Loss) -> bool:
     return bound >= best.excess * (1 - _GAP) - 1e-13 * loss.floor - 1e-24
 
 
-def _replace_squares(model: pyo.Block, weights: Array) -> None:
+def _replace_squares(model: pyo.Block, loss: Loss) -> None:
+    """Bound each square from below by tangents, for a solver that takes no squares."""
+    weights = loss.weights / loss.weights.mean()
     model.square = pyo.Var(model.variables, domain=pyo.NonNegativeReals)
     model.tangents = pyo.ConstraintList()
-    model.objective.expr = sum(w * s for w, s in zip(weights.tolist(), model.square.values()))
+    model.excess.expr = sum(w * s for w, s in zip(weights.tolist(), model.square.values()))
     for touch in (-8, -4, -2, -1, 1, 2, 4, 8):
         _add_tangents(model, np.full(len(weights), touch))
+
+
+def _point(model: pyo.Block) -> Array:
+    return np.array([y.value for y in model.y.values()])
 
 
 def _add_tangents(model: pyo.Block, point: Array) -> None:

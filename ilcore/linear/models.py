@@ -10,12 +10,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ilcore.core.goals import Goal
 from ilcore.core.loss import AbsoluteLoss, Loss
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
+from ilcore.support.clock import seconds_left
+
+
+class _Slacks(IndexedExpression):
+    """Pyomo's APPSI solvers take any ``model.slack`` for a suffix, and ask whether to fill it."""
+
+    def import_enabled(self) -> bool:
+        return False
 
 
 def switched_rows(problem: LinearProblem, goal: Goal) -> list[int]:
@@ -54,10 +63,9 @@ def decision_block(model: pyo.Block, problem: LinearProblem, loss: Loss, length:
     y = list(model.y.values())
     centre_slacks = problem.slacks(loss.centre) / length
     offsets = region.equalities @ (loss.centre - region.inside) / length
-
-    @model.Expression(model.rows)
-    def slack(_: pyo.Block, i: int) -> pyo.Expression:
-        return _dot(problem.G[i], y, centre_slacks[i])
+    model.slack = _Slacks(
+        model.rows, rule=lambda _, i: _dot(problem.G[i], y, float(centre_slacks[i]))
+    )
 
     @model.Constraint(model.rows)
     def primal_feasibility(_: pyo.Block, i: int) -> pyo.Expression:
@@ -162,6 +170,7 @@ def face_model(
 def _dot(
     coefficients: Array, variables: Sequence[pyo.Var], constant: float = 0.0
 ) -> pyo.Expression:
+    seconds_left()  # a large model takes seconds to build, most of them here
     terms = [
         MonomialTermExpression((coefficient, variable))
         for coefficient, variable in zip(coefficients.tolist(), variables)

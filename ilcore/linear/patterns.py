@@ -5,19 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ilcore.core.goals import Found, Goal, OutOfTime
+from ilcore.core.goals import Found, Goal
 from ilcore.core.loss import Loss
 from ilcore.core.parameter_set import NonnegativeSet
 from ilcore.linear.problem import LinearProblem
-from ilcore.linear.projection import make_projector
+from ilcore.linear.projection import SquaredProjector, make_projector
 from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime
 
-# A dive gets this many projections even past the time limit, so that there is a point to return.
+# A dive gets this many projections if they fit in the overtime, so that there is a point to return.
 _DIVE_STEPS = 200
 
 
 class Undecided(Exception):
-    """A dive ran out of steps."""
+    """A quick method did not settle the matter."""
 
 
 class Patterns:
@@ -46,6 +47,19 @@ class Patterns:
         if z is None or not self.meets(z, goal):
             return None
         return Found(z, self.loss.excess(z), 0.0)
+
+    def nearest_boundary(self) -> Found | None:
+        """IL under squared loss and signed θ: the projection, or else the nearest hyperplane."""
+        assert isinstance(self.projector, SquaredProjector)
+        distances = -self.projector.sides
+        if len(distances) == 0:
+            return None
+        on = []
+        if distances.min() > 0:
+            on = [self.region.live[np.argmax(distances <= distances.min() * (1 + 5e-11))]]
+        if (found := self.evaluate(on, Goal())) is None:
+            raise Undecided
+        return found._replace(bound=found.excess)
 
     def dive(self, goal: Goal, deadline: float, exhaustive: bool) -> Found | None:
         """Some point that meets the goal, by binding the nearest rows first; None if none exists.

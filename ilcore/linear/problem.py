@@ -14,7 +14,9 @@ from ilcore.errors import InfeasibleError, InputError, SolverError
 from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
 from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
 from ilcore.linear.listing import list_pyomo, require_within_limits
+from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.region import Region
+from ilcore.linear.units import far_row, require_comparable
 from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
 from ilcore.support.checks import (
     Array,
@@ -170,12 +172,24 @@ class LinearProblem(Problem):
 
     def parameter_set(self, z: Vector) -> ParameterSet:
         point = as_vector(z, len(self.variable_names), "z", self.variable_names)
-        if self._violation(point) > self.region.tolerance(point):
+        if self.region.violation(point) > self.region.tolerance(point):
             raise InfeasibleError("This point is outside the feasible region.")
         objectives = self.objectives_of(self.binding_rows(point))
         if objectives is None:
             raise InfeasibleError(f"No {self.theta} objective makes this point optimal.")
         return objectives
+
+    def rows_within(self, lower: Array, upper: Array) -> tuple[int, ...]:
+        return BoxedRegion(self.region, lower, upper).binding_rows()
+
+    def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
+        sizes, sides = np.abs(mean) + spread, np.append(self.h, self.e)
+        tolerance = 1e-7 * min(1.0, np.abs(sides).max(initial=0))
+        rows = np.vstack([self.G, self.E])
+        require_comparable(rows, sizes, tolerance, self.variable_names)
+        misses = np.append(-self.slacks(mean), np.abs(self.E @ mean - self.e))
+        row = far_row(rows, sides, misses, sizes)
+        return None if row is None else ((self.row_names + self.equality_names)[row], misses[row])
 
     def aligned_objective(self, z: Array, mean: Array) -> tuple[Array, Multipliers]:
         """The θ in Θ*(z) that gives the mean observation the least cost, and its multipliers."""
@@ -206,7 +220,7 @@ class LinearProblem(Problem):
         weights = np.append(rows * self._lengths[:m], np.maximum(self.G[m:] @ bounds, 0))
         gradient = weights @ self.G + equalities @ self.A_eq
         residuals = Residuals(
-            feasibility=self._violation(z),
+            feasibility=self.region.violation(z),
             stationarity=float(max(np.abs(gradient - theta).max(), -weights.min(initial=0))),
             complementarity=float(weights @ np.abs(self.slacks(z)) / max(1, weights.sum())),
         )
@@ -216,9 +230,6 @@ class LinearProblem(Problem):
         if not outside_span or (self.theta == "nonnegative" and theta.min() < -1e-9):
             raise SolverError("The point does not verify: θ is outside Θ.")
         return residuals
-
-    def _violation(self, z: Array) -> float:
-        return float(np.append(-self.slacks(z), np.abs(self.E @ z - self.e)).max(initial=0)) + 0.0
 
     def __repr__(self) -> str:
         return (

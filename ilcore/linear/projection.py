@@ -11,6 +11,7 @@ from ilcore.numerics.cones import RANK_TOLERANCE, solve_equalities, unit_rows
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.nearest import certain_shortest_point
 from ilcore.support.checks import Array
+from ilcore.support.clock import seconds_left
 
 
 class SquaredProjector:
@@ -21,7 +22,8 @@ class SquaredProjector:
     """
 
     def __init__(self, region: Region, loss: SquaredLoss) -> None:
-        self.region = region
+        seconds_left()
+        self.region, self._loss = region, loss
         self.stiffness = float(loss.weights.min())
         root = np.sqrt(loss.weights / self.stiffness)
         if len(region.equalities):
@@ -40,6 +42,7 @@ class SquaredProjector:
 
     def project(self, on: Sequence[int], off: Sequence[int] = (), slack: float = 0) -> Array | None:
         """The best point where the rows ``on`` bind and those ``off`` are ``slack`` away."""
+        seconds_left()
         tight, loose = self.position[list(on)], self.position[list(off)]
         sides = self.sides.copy()
         sides[loose] += slack / self.lengths[loose]
@@ -51,7 +54,14 @@ class SquaredProjector:
             return None
         unit, lengths = unit_rows(along[varies])
         step = certain_shortest_point(unit, needed[varies] / lengths, self.tolerance)
-        return None if step is None else self.anchor + (start + step @ free) @ self.basis
+        if step is None:
+            return None
+        z = self.anchor + (start + step @ free) @ self.basis
+        if self.tolerance < self.region.tolerance(z):
+            return z
+        # Data far from z leaves rounding of its own size. A point on the way has the same answer.
+        nearer = self._loss.drawn_in(z, np.abs(self._loss.mean - z).max() / 1e3)
+        return SquaredProjector(self.region, nearer).project(on, off, slack)
 
 
 class AbsoluteProjector:
@@ -59,10 +69,11 @@ class AbsoluteProjector:
 
     def __init__(self, region: Region, loss: AbsoluteLoss) -> None:
         self.region, self.centre, pieces = region, loss.centre, loss.pieces
+        self._loss = loss
         size, count = len(loss.centre), len(pieces.sign)
-        rows = np.vstack([region.G[region.live], region.equalities])
+        rows = np.vstack([region.G[region.live], region.hull_rows])
         self.sides = region.h[region.live] - region.G[region.live] @ loss.centre
-        level = region.equalities @ (region.inside - loss.centre)
+        level = region.hull_rows @ (region.inside - loss.centre)
         moves = sparse.csr_array((pieces.sign, (pieces.variable, np.arange(count))), (size, count))
         self.program = LinearProgram(
             sparse.block_array([[sparse.csr_array(rows), None], [-sparse.eye_array(size), moves]]),
@@ -80,7 +91,13 @@ class AbsoluteProjector:
             self.sides + slack * np.isin(live, off), np.where(np.isin(live, on), self.sides, np.inf)
         )
         best = self.program.minimize(self.cost)
-        return None if best is None else self.centre + best.x[: len(self.centre)]
+        if best is None:
+            return None
+        z = self.centre + best.x[: len(self.centre)]
+        if self.region.tolerance(self.centre) < 20 * self.region.tolerance(z):
+            return z
+        nearer = self._loss.drawn_in(z, np.abs(self.centre - z).max() / 1e3)
+        return AbsoluteProjector(self.region, nearer).project(on, off, slack)
 
 
 Projector = SquaredProjector | AbsoluteProjector

@@ -1,16 +1,23 @@
 """The shape of a polyhedron: its affine hull, the rows that can bind, and how far each reaches."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 
 from ilcore.errors import InfeasibleError, SolverError
-from ilcore.numerics.cones import RANK_TOLERANCE, solve_equalities, split_space, unit_rows
+from ilcore.linear.interior import least_violation, opposite_bounds, relative_interior
+from ilcore.numerics.cones import (
+    RANK_TOLERANCE,
+    affine_hull,
+    unit_rows,
+)
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.nearest import shortest_point
 from ilcore.support.checks import Array, Indices, listed
+
+_MOST_DENSE = 60
 
 
 class Region:
@@ -28,15 +35,19 @@ class Region:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
         self._unit = min(1.0, float(np.abs(np.concatenate([h, e])).max(initial=0)) or 1.0)
         self._widths: dict[int, float] = {}
-        implied: list[int] = []
-        while new := self._find_interior(implied):
-            implied += new
-        self.equalities = split_space(self._hull_rows(implied))[0]
+        # A dense projection finds an interior point soonest, if the problem is small and has one.
+        if G.shape[1] > _MOST_DENSE or not self._find_roomy_point(opposite_bounds(G, h)):
+            self._find_any_point()
         self.live = self.live[np.lexsort((h[self.live], *G[self.live].round(9).T))]
 
     def tolerance(self, z: Array) -> float:
         """The distance within which a row binds at z: 1e-7, plus rounding at z's size."""
         return 1e-7 * self._unit + 1e-12 * float(np.abs(z).max())
+
+    def violation(self, z: Array) -> float:
+        """The distance from z to the constraint that it misses most."""
+        misses = np.append(self.h - self.G @ z, np.abs(self.E @ z - self.e))
+        return float(misses.max(initial=0)) + 0.0
 
     def in_order(self, rows: Iterable[int]) -> list[int]:
         """The live ones among these rows, in the order of ``live``."""
@@ -57,61 +68,56 @@ class Region:
             self._widths[row] = np.inf if x is None else float(self.G[row] @ x - self.h[row])
         return self._widths[row]
 
+    def program(
+        self, lower: Array | float = -np.inf, upper: Array | float = np.inf
+    ) -> LinearProgram:
+        """A new linear program over the region, within these bounds."""
+        sides, ceiling = np.append(self.h, self.e), np.append(np.full(len(self.h), np.inf), self.e)
+        return LinearProgram(np.vstack([self.G, self.E]), sides, ceiling, lower, upper)
+
     @cached_property
     def _program(self) -> LinearProgram:
-        upper = np.append(np.full(len(self.h), np.inf), self.e)
-        return LinearProgram(np.vstack([self.G, self.E]), np.append(self.h, self.e), upper)
+        return self.program()
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_program"}
 
-    def _hull_rows(self, implied: list[int]) -> Array:
-        return np.concatenate([self.E, self.G[implied]]) if implied else self.E
+    def _set_hull(self, implied: list[int], near: Array) -> Array:
+        """Take these rows as equalities, and return the hull's point that is nearest this one."""
+        rows = np.concatenate([self.E, self.G[implied]])
+        sides = np.concatenate([self.e, self.h[implied]])
+        step, self.equalities, self.directions = affine_hull(rows, sides - rows @ near)
+        # A linear program is far quicker on a large problem's own sparse rows than on a basis.
+        self.hull_rows = rows if len(near) > _MOST_DENSE else self.equalities
+        along = self.G @ self.directions.T
+        self.live = np.flatnonzero(np.einsum("ij,ij->i", along, along) > RANK_TOLERANCE**2)
+        return near + step
 
-    def _find_interior(self, implied: list[int]) -> list[int]:
-        """Look for a point strictly inside; return the rows that this shows to be equalities."""
-        rows, sides = self._hull_rows(implied), np.concatenate([self.e, self.h[implied]])
-        origin, self.directions = solve_equalities(rows, sides)
-        along, needed = self.G @ self.directions.T, self.h - self.G @ origin
-        varies = np.einsum("ij,ij->i", along, along) > RANK_TOLERANCE**2
-        self.live = np.flatnonzero(varies)
-        tolerance = self.tolerance(origin)
-        misses = np.concatenate([np.abs(rows @ origin - sides), needed[~varies]])
-        if misses.max(initial=0) > tolerance:
-            self._raise_conflict()
+    def _find_roomy_point(self, implied: list[int]) -> bool:
+        origin = self._set_hull(implied, np.zeros(self.G.shape[1]))
+        unit, lengths = unit_rows(self.G[self.live] @ self.directions.T)
+        needed = (self.h - self.G @ origin)[self.live] + 1e-4 * self._unit
+        step = shortest_point(unit, needed / lengths, self.tolerance(origin) / 10)
+        self.inside = origin if step is None else origin + step @ self.directions
+        return step is not None and self.violation(self.inside) <= self.tolerance(origin)
 
-        along, needed = along[varies], needed[varies]
-        unit, lengths = unit_rows(along)
-        step = shortest_point(unit, (needed + 1e-4 * self._unit) / lengths, tolerance / 10)
-        if step is None:
-            # Maximise the least slack. At zero, the duals mark rows that cannot all be slack.
-            matrix = np.column_stack([along, -np.ones(len(along))])
-            margin = np.append(np.zeros(along.shape[1]), 1.0)
-            upper = np.where(margin > 0, self._unit, np.inf)
-            best = LinearProgram(matrix, needed, upper=upper).minimize(-margin)
-            assert best is not None  # a negative margin is always feasible
-            step = best.x[:-1]
-            tolerance = self.tolerance(origin + step @ self.directions)
-            if best.x[-1] < -tolerance / 2:
-                self._raise_conflict()
-            if best.x[-1] <= tolerance / 2:
-                return self.live[best.row_duals > 1e-3 * best.row_duals.max()].tolist()
-        self.inside = origin + step @ self.directions
-        return []
-
-    def _raise_conflict(self) -> NoReturn:
-        """The duals of a vertex that minimises the worst violation mark a minimal conflict."""
-        rows = np.vstack([self.G, self.E, -self.E])
-        program = LinearProgram(
-            np.column_stack([rows, np.ones(len(rows))]),
-            np.concatenate([self.h, self.e, -self.e]),
-            lower=np.append(np.full(rows.shape[1], -np.inf), 0.0),
-        )
-        best = program.minimize(np.append(np.zeros(rows.shape[1]), 1.0))
-        assert best is not None  # a large violation is always feasible
-        names = [*self._names, *self._names[len(self.G) :]]
-        conflict = list(dict.fromkeys(names[i] for i in np.flatnonzero(best.row_duals > 1e-9)))
-        raise InfeasibleError(
-            f"The feasible region is empty: these constraints conflict: {listed(conflict, 40)}.",
-            conflict,
-        )
+    def _find_any_point(self) -> None:
+        G, h, E, e = self.G, self.h, self.E, self.e
+        found = None
+        with suppress(SolverError):  # HiGHS can stall on a region that is all but empty
+            found = relative_interior(G, h, E, e, 1e-7 * self._unit)
+        if found is None:
+            x, violation, proof = least_violation(G, h, E, e)
+            if violation > self.tolerance(x) / 2 and proof:
+                conflict = list(dict.fromkeys(self._names[row] for row in proof))
+                message = f"The feasible region is empty: these constraints conflict: {listed(conflict, 40)}."
+                raise InfeasibleError(message, conflict)
+            # Rounding in the model leaves it just short of a point, so the rows give way by that.
+            if self.violation(x) <= self.tolerance(x):
+                self.h, self.e = np.minimum(h, G @ x), E @ x
+                found = relative_interior(G, self.h, E, self.e, 1e-7 * self._unit)
+        if found is None:
+            raise SolverError("No point of the region was found, nor a proof that it has none.")
+        point, implied = found
+        # Where the equalities are nearly dependent, their exact solution is worse than this point.
+        self.inside = min(self._set_hull(implied, point), point, key=self.violation)

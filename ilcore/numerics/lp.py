@@ -1,5 +1,6 @@
 """The small linear programs behind the geometry, on HiGHS, with warm starts."""
 
+import math
 from typing import Any, NamedTuple
 
 import highspy
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from ilcore.errors import SolverError
 from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime, seconds_left
 
 _Status = highspy.HighsModelStatus
 _SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
@@ -40,6 +42,7 @@ class LinearProgram:
         self._highs.setOptionValue("small_matrix_value", 1e-12)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        self._is_timed = False
         self._highs.addVars(self.width, np.full(self.width, lower), np.full(self.width, upper))
         low, high = (np.full(self.height, side, dtype=float) for side in (row_lower, row_upper))
         self._highs.addRows(self.height, low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
@@ -55,14 +58,14 @@ class LinearProgram:
         if not warm:
             highs.clearSolver()
         highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), cost)
-        highs.run()
+        self._run()
         # A warm start or a degenerate program can stall the dual simplex: start afresh.
         for option, setting in (("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm")):
             if highs.getModelStatus() in _SETTLED:
                 break
             highs.clearSolver()
             highs.setOptionValue(option, setting)
-            highs.run()
+            self._run()
         status = highs.getModelStatus()
         if status not in _SETTLED:
             raise SolverError(f"HiGHS failed on a linear program: {status.name}.")
@@ -72,3 +75,13 @@ class LinearProgram:
         x = np.array(solution.col_value)
         value = float(cost @ x) if status == _Status.kOptimal else -np.inf
         return Vertex(x, value, np.array(solution.row_dual))
+
+    def _run(self) -> None:
+        highs, seconds = self._highs, seconds_left()
+        if self._is_timed or math.isfinite(seconds):
+            # HiGHS counts from its first run.
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+            self._is_timed = True
+        highs.run()
+        if highs.getModelStatus() == _Status.kTimeLimit:
+            raise OutOfTime

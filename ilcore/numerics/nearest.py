@@ -9,6 +9,7 @@ from ilcore.errors import SolverError
 from ilcore.numerics.cones import cone_weights
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array
+from ilcore.support.clock import seconds_left
 
 
 def shortest_point(rows: Array, sides: Array, tolerance: float) -> Array | None:
@@ -24,6 +25,7 @@ def shortest_point(rows: Array, sides: Array, tolerance: float) -> Array | None:
         np.ascontiguousarray(sides),
         primal_tol=tolerance / 10,
         iter_limit=1000 + 20 * len(sides),
+        time_limit=min(seconds_left(), 1e9),
     )
     if flag < 1:
         return None
@@ -53,6 +55,7 @@ def _descend(rows: Array, sides: Array, u: Array, tolerance: float) -> Array:
     DAQP works with products of rows, and so loses rows that are nearly parallel; this does not.
     """
     for _ in range(100 + 50 * len(rows)):
+        seconds_left()
         slacks = rows @ u - sides
         tight = slacks <= tolerance + 1e-13 * np.abs(u).max()
         length = float(np.linalg.norm(u)) or 1.0

@@ -2,7 +2,9 @@
 
 import hashlib
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any, TypeVar
 import joblib
 from tqdm import tqdm
 
-from ilcore.errors import InputError
+from ilcore.errors import InputError, SolverError
 from ilcore.support.checks import as_count
 from ilcore.support.files import PACKAGE, atomic_path, cache_folder
 
@@ -21,6 +23,10 @@ Result = TypeVar("Result")
 _SOLVER_CODE = ("support/*.py", "numerics/*.py", "core/*.py", "linear/**/*.py", "solve.py")
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "highspy", "pyscipopt", "pyomo", "daqp", "numba")
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
+_DIED = (
+    "A worker died, perhaps for lack of memory. Finished results are kept: run it again to resume."
+)
 
 
 def run_batch(
@@ -92,8 +98,13 @@ def _here(
     function: Callable[[Task], Result], tasks: dict[Path, Task], jobs: int
 ) -> Iterator[tuple[Path, Result]]:
     # Starting processes takes longer than one task does.
-    pool = joblib.Parallel(jobs if len(tasks) > 1 else 1, return_as="generator_unordered")
-    return pool(joblib.delayed(_run_and_keep)(function, *item) for item in tasks.items())
+    jobs = jobs if len(tasks) > 1 else 1
+    # Whatever joblib is set to: a forked worker inherits locks, and threads share the solvers.
+    pool = joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")
+    try:
+        yield from pool(joblib.delayed(_run_and_keep)(function, *item) for item in tasks.items())
+    except BrokenProcessPool as error:
+        raise SolverError(_DIED) from error
 
 
 def _on_dask(
@@ -101,7 +112,7 @@ def _on_dask(
 ) -> Iterator[tuple[Path, Result]]:
     """Workers need not share a disk with the caller, so results are stored here."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError("A scheduler needs Dask: pip install '.[dask]' in the checkout.") from None
     try:
@@ -110,7 +121,7 @@ def _on_dask(
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise InputError(f"The Dask scheduler at {address} has no workers.") from None
         expected = code_fingerprint(function)
@@ -118,8 +129,19 @@ def _on_dask(
             _run_if_same_code, list(tasks.values()), work=function, expected=expected, pure=False
         )
         path_of = dict(zip(futures, tasks))
-        for future in as_completed(futures, loop=client.loop):
-            yield _keep(path_of[future], future.result())
+        finished, last_seen = as_completed(futures, loop=client.loop), time.monotonic()
+        while not finished.is_empty():
+            for future in finished.next_batch(block=False):
+                try:
+                    yield _keep(path_of[future], future.result())
+                except KilledWorker as error:
+                    raise SolverError(_DIED) from error
+            # A scheduler that has lost every worker would wait for another for ever.
+            if client.nthreads():
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _WORKER_SECONDS:
+                raise SolverError(_DIED)
+            time.sleep(0.1)
 
 
 def _run_if_same_code(task: Task, work: Callable[[Task], Result], expected: str) -> Result:

@@ -47,3 +47,19 @@ def test_the_command_agrees_with_the_library(ilcore_cli, tmp_path):
     ]:
         done = ilcore_cli("fit", *WORKSHOP, *arguments)
         assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
+
+
+def test_confidence_gives_each_costs_range(ilcore_cli):
+    problem = ilcore.read_problem(WORKSHOP[0])
+    region = ilcore.uncertainty(
+        ilcore.read_observations(WORKSHOP[1], problem), problem, resamples=0
+    )
+    answer = json.loads(ilcore_cli("fit", *WORKSHOP, "--confidence", 0.95, "--json").stdout)
+    assert answer["confidence"]["theta_lower"] == pytest.approx(
+        region.theta_ranges["min"].to_dict()
+    )
+    assert answer["confidence"]["theta_upper"] == pytest.approx(
+        region.theta_ranges["max"].to_dict()
+    )
+    assert answer["noise"]["verdict"] == region.fit.evidence.verdict
+    assert "theta min" in ilcore_cli("fit", *WORKSHOP, "--confidence", 0.95).stdout

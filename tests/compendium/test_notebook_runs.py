@@ -40,6 +40,14 @@ def test_reproduce_writes_figures_and_a_manifest_in_any_folder(ilcore_cli, tmp_p
     assert [(folder / file).read_bytes()[:4] for file in entry["files"]] == [b"\x89PNG", b"%PDF"]
 
 
+def test_the_users_own_python3_kernel_is_left_alone(ilcore_cli, tmp_path, monkeypatch):
+    (folder := tmp_path / "jupyter" / "kernels" / "python3").mkdir(parents=True)
+    kernel = {"argv": ["false", "{connection_file}"], "display_name": "Mine", "language": "python"}
+    (folder / "kernel.json").write_text(json.dumps(kernel))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    assert ilcore_cli("reproduce", "--quick", "own_problem").returncode == 0
+
+
 def test_a_full_run_without_data_is_labelled_and_spares_real_figures(ilcore_cli, no_data, tmp_path):
     real = tmp_path / "figures"
     record(real, "figures", "diet_intake", {"quick": False, "data": "NHANES"})

@@ -1,8 +1,10 @@
 """Downloads, from a server on loopback."""
 
 import hashlib
+import io
 import threading
 import time
+import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -11,6 +13,7 @@ from ilcore import diet
 from ilcore.io import downloads
 
 CONTENT = b"HEADER RECORD and the rest"
+BODIES = {"/good": CONTENT}
 
 
 @pytest.fixture
@@ -21,9 +24,15 @@ def server(monkeypatch, tmp_path):
             if self.path == "/slow":
                 time.sleep(1)
                 return
+            if self.path == "/dropped":
+                self.send_response(200)
+                self.send_header("Content-Length", str(len(CONTENT) + 1))
+                self.end_headers()
+                self.wfile.write(CONTENT)
+                return
             self.send_response(404 if self.path == "/missing" else 200)
             self.end_headers()
-            self.wfile.write(CONTENT if self.path == "/good" else b"<html>Page moved</html>")
+            self.wfile.write(BODIES.get(self.path, b"<html>Page moved</html>"))
 
         def log_message(self, *_):
             pass
@@ -53,7 +62,13 @@ def test_a_file_is_downloaded_once_and_again_if_damaged(server, check):
 
 @pytest.mark.parametrize("check", CHECKS)
 @pytest.mark.parametrize(
-    ("path", "cause"), [("page", "other content"), ("missing", "HTTPError"), ("slow", "Timeout")]
+    ("path", "cause"),
+    [
+        ("page", "other content"),
+        ("missing", "HTTPError"),
+        ("slow", "Timeout"),
+        ("dropped", "failed"),
+    ],
 )
 def test_a_bad_download_is_refused_and_leaves_nothing(server, tmp_path, check, path, cause):
     with pytest.raises(diet.DataUnavailable, match=cause):
@@ -70,3 +85,51 @@ def test_the_data_folder_comes_first_and_offline_forbids_downloads(server, tmp_p
     (tmp_path / "b").touch()
     assert downloads.locate(entry) == tmp_path / "b"
     assert server[1] == []
+
+
+def transport_file(rows):
+    """A SAS transport file with three numeric columns, so that every tenth row ends a card."""
+
+    def header(kind, numbers="0" * 30):
+        return f"HEADER RECORD*******{kind:8}HEADER RECORD!!!!!!!{numbers}  ".encode()
+
+    def cards(content):
+        return content + b" " * (-len(content) % 80)
+
+    start = header("LIBRARY") + b" " * 160 + header("MEMBER") + header("DSCRPTR") + b" " * 160
+    columns = header("NAMESTR", "0000000003" + "0" * 20) + cards(b"\0\1\0\0\0\x08".ljust(140) * 3)
+    return start + columns + header("OBS") + cards(b"A\x10\0\0\0\0\0\0" * 3 * rows)
+
+
+def workbook():
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("sheet.xml", "<row/>" * 100)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("whole", "check"),
+    [
+        (transport_file(25), {"starts_with": "HEADER", "rows": 25}),
+        (workbook(), {"starts_with": "PK"}),
+    ],
+    ids=["xpt", "xlsx"],
+)
+def test_a_file_cut_short_never_stays_in_the_cache(server, tmp_path, monkeypatch, whole, check):
+    entry = {"paths": ["b"], "url": f"{server[0]}/file", **check}
+    monkeypatch.setitem(BODIES, "/file", whole[:-80])
+    with pytest.raises(diet.DataUnavailable, match="part of the file"):
+        downloads.locate(entry)
+    assert not [file for file in tmp_path.rglob("*") if file.is_file()]
+
+    monkeypatch.setitem(BODIES, "/file", whole)
+    cached = downloads.locate(entry)
+    cached.write_bytes(whole[:-1])
+    assert downloads.locate(entry).read_bytes() == whole
+
+    monkeypatch.setenv("ILCORE_OFFLINE", "1")
+    for length in range(30, len(whole), 10):
+        cached.write_bytes(whole[:length])
+        with pytest.raises(diet.DataUnavailable):
+            downloads.locate(entry)
+        assert not cached.exists()

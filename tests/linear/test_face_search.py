@@ -58,21 +58,37 @@ def test_pruning_loses_no_pattern_in_five_dimensions(seed, kind, r, wishes):
 
 
 @many
-@given(seed=seeds, angle=st.sampled_from([1e-2, 1e-4, 1e-6, 1e-12]), r=st.integers(1, 4))
+@given(seed=seeds, angle=st.sampled_from([1e-2, 1e-4, 1e-6, 1e-8, 1e-12]), r=st.integers(1, 4))
 def test_nearly_parallel_rows_give_the_best_pattern_or_none(seed, angle, r):
     X, base, _ = random_case(seed, n=4, m=6)
-    A, b = base.A.copy(), base.b.copy()
-    A[1], b[1] = A[0] + angle * A[1], b[0]
-    problem = ilcore.LinearProblem(A, b, -5, 5)
-    patterns = make_engine(X, problem, "l2", None, "faces", None).patterns
-    goal = Goal((), tuple(range(6)), r, 1e-4)
-    every = [patterns.evaluate(on, goal) for on in combinations(range(6), r)]
-    expected = patterns.loss.floor + min((each.excess for each in every if each), default=np.inf)
+    goal, every = Goal((), tuple(range(6)), r, 1e-4), list(combinations(range(6), r))
+
+    def tilted(by, **equalities):
+        A, b = base.A.copy(), base.b.copy()
+        A[1], b[1] = A[0] + by * A[1], b[0]
+        return ilcore.LinearProblem(A, b, -5, 5, **equalities)
+
+    def distances(problem):
+        patterns = make_engine(X, problem, "l2", None, "faces", None).patterns
+        found = {on: patterns.evaluate(on, goal) for on in every}
+        return {on: patterns.loss.floor + f.excess if f else np.inf for on, f in found.items()}
+
     try:
-        distance = ilcore.solve_gil(X, problem, r).distance
+        fit = ilcore.solve_gil(X, tilted(angle), r)
+        distance, on = fit.distance, fit.binding
     except ilcore.InfeasibleError:
-        distance = np.inf
-    assert distance == pytest.approx(expected, rel=1e-5)
+        distance, on = np.inf, None
+    if angle != 1e-8:
+        assert distance == pytest.approx(min(distances(tilted(angle)).values()), rel=1e-5)
+        return
+    # At the tolerance, each face may read the rows as one written twice, or as two that
+    # meet only where their difference is zero.
+    as_one, meeting = distances(tilted(0)), distances(tilted(0, A_eq=base.A[[1]], b_eq=[0]))
+    as_two = {rows: (meeting if 0 in rows else as_one)[rows] for rows in every}
+    assert distance <= min(as_two.values()) * (1 + 1e-5)
+    assert on is None or distance in [
+        pytest.approx(each[on], rel=1e-5) for each in (as_one, as_two)
+    ]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -33,6 +33,11 @@ def _keyword(token: Token) -> str:
     return _SECTIONS.get(" ".join(token.text.lower().split()), "")
 
 
+def _is_phrase(token: Token) -> bool:
+    """A heading of two words is never a name."""
+    return len(token.text.split()) > 1 and bool(_keyword(token))
+
+
 def _sides(relation: str, value: float, value_first: bool = False) -> dict[str, float]:
     """What "… relation value" limits, or "value relation …"."""
     if "<" not in relation and ">" not in relation:
@@ -132,8 +137,12 @@ class _Reader:
         if self.peek().kind == "colon":
             self.take()
         label = self.label()
-        # A keyword right before the rows' heading is the objective's only variable.
-        if not self.at_heading() or (self.at_heading(1) and _keyword(self.peek(1)) == "rows"):
+        first = self.peek()
+        if not label and first.offset == 0 and first.text.lower() == sense:
+            raise self.fault("the sense is given twice.")
+        # An indented or labelled keyword right before the rows' heading is the only variable.
+        before_rows = self.at_heading(1) and _keyword(self.peek(1)) == "rows"
+        if not self.at_heading() or (before_rows and first.offset > 0):
             self.draft.objective, _ = self.sum(label or "the objective")
 
     def sign(self) -> float:
@@ -154,7 +163,7 @@ class _Reader:
                 value *= float(self.take().text)
             token = self.peek()
             ends_here = has_number and token.line > self.tokens.last.line and self.at_heading()
-            if token.kind == "name" and not ends_here:
+            if token.kind == "name" and not ends_here and not _is_phrase(token):
                 name = self.tokens.take_variable()
                 terms[name] = terms.get(name, 0.0) + value
             elif has_number:
@@ -259,9 +268,9 @@ class _Reader:
     def ends_list(self) -> bool:
         """Whether a heading is next, and not a variable of the same name in a list of names."""
         token = self.peek()
-        if _keyword(token) == "end" or not _keyword(token):
-            return self.at_heading()
-        if token.text not in self.draft.columns:
+        if not _keyword(token):
+            return False
+        if token.text not in self.draft.columns or self.peek(1).kind == "eof":
             return True
         # PuLP alone indents no names.
         if token.offset > 0 or self.tokens.writer == "PuLP":

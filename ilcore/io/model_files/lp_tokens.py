@@ -23,7 +23,7 @@ _SPACED_LETTER = r"[^\s\[\]:<>=]"
 # A row's name at the start of a line may look like a number or a sum.
 _LABEL = re.compile(rf"\s*((?:{_INDEX}|[^\s:<>=\[(]){{1,{_MAX_NAME}}})\s*:")
 _WRITERS = {
-    "Gurobi": r"\\ LP format - for model browsing",
+    "Gurobi": r"\\\sLP\sformat\s.\sfor\smodel\sbrowsing",
     "SCIP": r"\\ SCIP STATISTICS",
     "HiGHS": r"\\ File written by HiGHS",
     "PuLP": r"\A\\\* \S+ \*\\\n(Minimize|Maximize)\nOBJ: ",

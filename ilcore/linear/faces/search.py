@@ -1,18 +1,22 @@
 """Pose a goal to the compiled tree, watch the clock, and check what comes back."""
 
+import math
 import time
 
 import numpy as np
 
-from ilcore.core.goals import Found, Goal, OutOfTime
+from ilcore.core.goals import Found, Goal
 from ilcore.linear.faces.kernels import make_scratch
 from ilcore.linear.faces.tree import FINISHED, STALLED, Task, advance, lower_bound, make_stack
 from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.projection import SquaredProjector
+from ilcore.numerics.cones import solve_equalities
+from ilcore.support.clock import OutOfTime, until
 
 # Compiled code cannot be interrupted, so it returns after about this many multiplications.
 _WORK_PER_CALL = 20_000_000
 _MOST_BYTES = 4 * 2**30
+_MOST_INHERITED = 50
 
 
 class Unconfirmed(Exception):
@@ -28,21 +32,30 @@ def search(patterns: Patterns, goal: Goal, deadline: float) -> Found | None:
     relevant = np.arange(len(live)) if is_il else np.sort(projector.position[list(goal.relevant)])
     preferred = np.zeros(len(live), dtype=np.int64)
     preferred[projector.position[list(goal.preferred)]] = 1
+    rows, sides = projector.rows, projector.sides
+    inherited = np.sort(projector.position[list(goal.inherited)])
+    unit, offset = loss.count * projector.stiffness, loss.excess(projector.anchor)
+    if len(inherited) > _MOST_INHERITED:
+        # Each inherited row would take a level of the stack, so start from their face instead.
+        start, free = solve_equalities(rows[inherited], sides[inherited])
+        rows, sides, inherited = rows @ free.T, sides - rows @ start, inherited[:0]
+        offset += unit * float(start @ start)
+    count, size = rows.shape
+    node_work = 1 + count * size**2 * len(relevant) // 4
     task = Task(
-        inherited=np.sort(projector.position[list(goal.inherited)]),
+        inherited=inherited,
         needed=1 if is_il else goal.count if goal.exact else max(goal.count, goal.min_preferred),
         preferred=preferred,
         min_preferred=goal.min_preferred,
         margins=goal.slack / projector.lengths,
-        tolerance=projector.tolerance,
+        tolerance=projector.tolerance + 1e-13 * np.sqrt(offset / unit),
+        prices_candidates=node_work < 50 * _WORK_PER_CALL,
     )
-    if (len(task.inherited) + task.needed + 1) * projector.rows.nbytes > _MOST_BYTES:
+    if (len(task.inherited) + task.needed + 1) * rows.nbytes > _MOST_BYTES:
         raise Unconfirmed
-    stack = make_stack(projector.rows, projector.sides, relevant, task)
-    count, size = projector.rows.shape
+    stack = make_stack(rows, sides, relevant, task)
     scratch = make_scratch(size, count)
-    nodes = max(1, _WORK_PER_CALL // (1 + count * size**2 * len(relevant) // 4))
-    unit, offset = loss.count * projector.stiffness, loss.excess(projector.anchor)
+    nodes = max(1, _WORK_PER_CALL // node_work)
 
     depth = advance(stack, task, scratch, FINISHED, nodes)
     first = None
@@ -52,7 +65,7 @@ def search(patterns: Patterns, goal: Goal, deadline: float) -> Found | None:
             if (first := patterns.dive(goal, deadline, exhaustive=False)) is None:
                 return None
             stack.best_value[0] = (first.excess - offset) / unit * (1 + 1e-8)
-        except Undecided:
+        except (Undecided, OutOfTime):
             pass
     start_value = stack.best_value[0] if first else np.inf
     while depth >= 0 and time.monotonic() < deadline:
@@ -62,7 +75,9 @@ def search(patterns: Patterns, goal: Goal, deadline: float) -> Found | None:
 
     best = first
     if stack.best_value[0] < start_value:
-        best = patterns.evaluate(live[stack.best_rows[1:]].tolist(), goal)
+        chosen = {*goal.inherited, *live[stack.best_rows[1:]].tolist()}
+        with until(math.inf):
+            best = patterns.evaluate(patterns.region.in_order(chosen), goal)
         expected = offset + unit * stack.best_value[0]
         allowed = 1e-6 * expected + 1e3 * unit * task.tolerance * (
             np.sqrt(expected / unit) + task.tolerance

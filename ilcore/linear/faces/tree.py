@@ -27,6 +27,7 @@ class Task(NamedTuple):
     min_preferred: int
     margins: Array  # by row: the slack that it keeps once it is given up
     tolerance: float
+    prices_candidates: bool = True  # too slow to interrupt, in a very large problem
 
 
 class Stack(NamedTuple):
@@ -173,7 +174,7 @@ def _open(stack: Stack, task: Task, scratch: Scratch, depth: int) -> bool:
 
     # With more than one row to go, the exact cost of each candidate repays its projection.
     viable = np.searchsorted(bounds[:size], cutoff)
-    for position in range(viable - 1 if need > 1 else -1, -1, -1):
+    for position in range(viable - 1 if need > 1 and task.prices_candidates else -1, -1, -1):
         row = candidates[position]
         is_open = viable >= need and bounds[position] > value
         if is_open and _squared_length(normals, k, row) > FLAT**2:

@@ -1,0 +1,31 @@
+"""Simultaneous confidence intervals for the mean of the observations, which is the latent decision."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ilcore.support.checks import Array
+
+FEWEST_OBSERVATIONS = 5
+# The true skewness may be this many standard errors beyond the sample's.
+_SKEW_ERRORS = 2.5
+# Far out in the tail, a unit of skewness stretches Student's quantile by no more than this share.
+_MOST_STRETCH = 0.7
+
+
+def mean_box(
+    mean: Array, scatter: Array, count: int, level: float, skewness: Array | float | None = 0.0
+) -> tuple[Array, Array]:
+    """Student intervals at Bonferroni's level, each side stretched for the skew that may be there.
+
+    A sample that has missed a long tail looks tight and symmetric, so the stretch is the first
+    Cornish–Fisher term (Johnson, 1978) at an upper bound on the skewness. It fades as 1/√K.
+    With ``skewness=None`` the noise is known to be symmetric, and nothing is stretched.
+    """
+    quantile = -stdtrit(count - 1, (1 - level) / (2 * len(mean)))
+    half = quantile * np.sqrt(scatter / (count - 1) / count)
+    if skewness is None:
+        return mean - half, mean + half
+    stretch = min((2 * quantile**2 + 1) / (6 * quantile * np.sqrt(count)), _MOST_STRETCH)
+    doubt = _SKEW_ERRORS * np.sqrt(6 / count)
+    below, above = (1 + stretch * np.maximum(doubt + side * skewness, 0) for side in (-1, 1))
+    return mean - below * half, mean + above * half

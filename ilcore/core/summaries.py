@@ -1,0 +1,63 @@
+"""How results show themselves."""
+
+from html import escape
+from typing import TYPE_CHECKING
+
+from ilcore.support.checks import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Summarised:
+    """Shows a title, a few facts and a table, as text or as HTML."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def to_frame(self) -> "pd.DataFrame":
+        raise NotImplementedError
+
+    def to_text(self) -> str:
+        """The summary, and the whole table under it."""
+        return f"{self}\n\n{as_text(self.to_frame())}"
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        width = max(map(len, facts))
+        return "\n".join([self._title(), *(f"  {key:{width}}  {facts[key]}" for key in facts)])
+
+    def _repr_html_(self) -> str:
+        facts = "".join(
+            f"<tr><th>{escape(key)}</th><td style='text-align:left'>{escape(value)}</td></tr>"
+            for key, value in self._facts().items()
+        )
+        table = self.to_frame().to_html(float_format=shown, max_rows=40, border=0, na_rep="")
+        # Without these classes, two dollar signs in a name would be typeset as a formula.
+        return (
+            "<div class='tex2jax_ignore mathjax_ignore'>"
+            f"<strong>{escape(self._title())}</strong><table>{facts}</table>{table}</div>"
+        )
+
+
+def shown(value: float) -> str:
+    """To five figures, without the dust of rounding."""
+    return f"{round(value, 9) + 0.0:.5g}"
+
+
+def shown_vector(values: Array) -> str:
+    """Its first entries."""
+    return f"[{shortened([shown(value) for value in values])}]"
+
+
+def shortened(items: list[str], most: int = 10) -> str:
+    """The first items, and how many there are."""
+    return ", ".join(items[:most]) + (f", … ({len(items)} in all)" if len(items) > most else "")
+
+
+def as_text(table: "pd.DataFrame") -> str:
+    """All of a table, to six figures."""
+    return (table.round(9)).to_string(na_rep="", float_format=lambda value: f"{value + 0.0:.6g}")

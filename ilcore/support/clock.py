@@ -1,0 +1,78 @@
+"""One time limit for a whole call, which the small solvers deep inside it can see."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import wraps
+from typing import ParamSpec, TypeVar, cast
+
+from ilcore.errors import SolverError
+from ilcore.support.checks import as_number
+
+# Past the limit, this many seconds more go to finding a first point, so that there is an answer.
+OVERTIME = 1.0
+# A longer pause between two looks at the clock is a library loading, and is not charged in full.
+_LONGEST_STEP = 0.25
+NO_POINT_IN_TIME = "The time limit was reached before any point was found. Raise time_limit."
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+class OutOfTime(Exception):
+    """The time limit came before any point was found, or shown not to exist."""
+
+
+@dataclass
+class _Clock:
+    charged_until: float  # the deadline, and after that the last look at the clock
+    overtime: float
+
+
+_CLOCK: ContextVar[_Clock | None] = ContextVar("clock", default=None)
+
+
+def start_clock(time_limit: float | None) -> tuple[float, float]:
+    """Now, and the deadline."""
+    now = time.monotonic()
+    return now, math.inf if time_limit is None else now + as_number(time_limit, "time_limit")
+
+
+@contextmanager
+def until(deadline: float, overtime: float = OVERTIME) -> Iterator[None]:
+    """Inside the block, :func:`seconds_left` counts down to this deadline."""
+    token = _CLOCK.set(_Clock(deadline, overtime) if math.isfinite(deadline) else None)
+    try:
+        yield
+    finally:
+        _CLOCK.reset(token)
+
+
+def seconds_left() -> float:
+    """How long the next piece of work may take. Raises OutOfTime once the overtime is spent."""
+    if (clock := _CLOCK.get()) is None:
+        return math.inf
+    if (ahead := clock.charged_until - time.monotonic()) > 0:
+        return ahead + clock.overtime
+    clock.overtime -= min(-ahead, _LONGEST_STEP)
+    clock.charged_until -= ahead
+    if clock.overtime <= 0:
+        raise OutOfTime
+    return clock.overtime
+
+
+def time_limited(call: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Hold all of a public call to its ``time_limit`` argument."""
+
+    @wraps(call)
+    def limited(*args: Arguments.args, **options: Arguments.kwargs) -> Answer:
+        try:
+            with until(start_clock(cast(float | None, options.get("time_limit")))[1]):
+                return call(*args, **options)
+        except OutOfTime:
+            raise SolverError(NO_POINT_IN_TIME) from None
+
+    return limited
