@@ -125,8 +125,8 @@ def _tangent_bound(
 
 
 def _is_proved(best: Found, bound: float, loss: Loss) -> bool:
-    # The second term is the rounding error of the distance.
-    return bound >= best.excess * (1 - _GAP) - 1e-13 * loss.floor - 1e-24
+    rounding = 1e-13 * loss.floor + loss.excess(loss.centre + 1e-12 * np.abs(best.z).max())
+    return bound >= best.excess * (1 - _GAP) - rounding - 1e-24
 
 
 def _replace_squares(model: pyo.Block, loss: Loss) -> None:

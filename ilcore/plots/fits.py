@@ -21,7 +21,7 @@ def plot_result(X: pd.DataFrame, fit: Fit) -> Figure:
         left.scatter(points, heights, 10, COLOURS["green"], alpha=0.4, lw=0, label="Observations")
         left.scatter(shown["z"], rows, color=COLOURS["orange"], edgecolor="black", label=decision)
         spans = rows, shown["min"], shown["max"]
-        right.hlines(*spans, COLOURS["sky"], lw=6, label="Range over all objectives")
+        right.hlines(*spans, COLOURS["sky"], lw=6, label="Range at the fitted point")
         right.scatter(
             shown["theta"], rows, 20, COLOURS["red"], marker="D", zorder=3, label="Aligned θ"
         )

@@ -61,8 +61,9 @@ def test_each_solver_equals_enumeration_and_prints_nothing(solver, loss, time_li
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("seed", [135], ids=["Gurobi gives up on a face"])
+@pytest.mark.parametrize("seed", [135, 263])
 def test_what_the_soak_found(solver, seed):
+    # In these, Gurobi gives up on one of ILO's faces.
     assert agree(solve(seed, solver), solve(seed, "enumeration"))
 
 
