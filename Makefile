@@ -40,7 +40,7 @@ soak: $(READY) ## Compare every solver with enumeration on random problems (CASE
 	$(BIN)/python tests/soak.py $(CASES)
 
 benchmark: $(READY) ## Time the solvers against each other (ONLY=name for some tables)
-	$(BIN)/pip install --quiet "gurobipy>=12"
+	$(BIN)/pip install --quiet "gurobipy>=12" invopt
 	$(BIN)/python -m benchmarks $(ONLY)
 
 lab: $(READY) ## Open the notebooks in JupyterLab

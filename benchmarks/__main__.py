@@ -1,4 +1,4 @@
-"""Run the benchmarks, and write their tables into benchmarks/results and docs/performance.md."""
+"""Run the benchmarks, and write their tables into benchmarks/results and the manual."""
 
 import re
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from benchmarks import convex, limits, linear
+from benchmarks import convex, learning, limits, linear
 from ilcore.support.checks import lookup
 from ilcore.support.files import ROOT, write_text
 
@@ -17,6 +17,9 @@ TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "convex": convex.reliability,
     "convex_size": convex.size,
     "limits": limits.limits,
+    "learn_baselines": learning.baselines,
+    "learn_quality": learning.quality,
+    "learn_speed": learning.speed,
 }
 
 
@@ -36,7 +39,6 @@ def main(names: list[str]) -> None:
     """Run the named benchmarks, or all."""
     for name in names:
         lookup(name, list(TABLES), "benchmark")
-    page = ROOT / "docs" / "performance.md"
     for name in names or TABLES:
         table = TABLES[name]()
         print(f"{name}\n{markdown(table)}")
@@ -45,8 +47,9 @@ def main(names: list[str]) -> None:
             table.to_csv(index=False, float_format="%.4g"),
         )
         block = f"<!-- {name} -->\n{markdown(table)}<!-- end -->"
-        text = re.sub(f"<!-- {name} -->.*?<!-- end -->", block, page.read_text("utf-8"), flags=re.S)
-        write_text(page, text)
+        for page in (ROOT / "docs").glob("*.md"):
+            if f"<!-- {name} -->" in (text := page.read_text("utf-8")):
+                write_text(page, re.sub(f"<!-- {name} -->.*?<!-- end -->", block, text, flags=re.S))
 
 
 if __name__ == "__main__":

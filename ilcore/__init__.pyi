@@ -32,3 +32,8 @@ from .solve import solve_il as solve_il
 from .solve import solve_mgil as solve_mgil
 
 __version__: str
+
+from .io.history import read_history as read_history
+from .io.history import read_situations as read_situations
+from .learning.fitting import learn as learn
+from .learning.model import LearnedModel as LearnedModel

@@ -36,7 +36,9 @@ def test_examples_run(page, tmp_path, monkeypatch, ilcore_cli):
         assert len(load_regimen(tmp_path / "own.toml").bounds)
     # The other commands run for minutes or until stopped, and have tests of their own.
     for line in re.findall(
-        r"^(?:\.venv/bin/)?ilcore ((?:fit|diet) .*)", "".join(blocks(page, "sh")), re.MULTILINE
+        r"^(?:\.venv/bin/)?ilcore ((?:fit|learn|diet) .*)",
+        "".join(blocks(page, "sh")),
+        re.MULTILINE,
     ):
         command, _, target = line.partition("#")[0].partition(">")
         done = ilcore_cli(*shlex.split(command))

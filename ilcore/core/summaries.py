@@ -1,12 +1,14 @@
 """How results show themselves."""
 
 from html import escape
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ilcore.support.checks import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Summarised:
@@ -41,6 +43,11 @@ class Summarised:
             "<div class='tex2jax_ignore mathjax_ignore'>"
             f"<strong>{escape(self._title())}</strong><table>{facts}</table>{table}</div>"
         )
+
+
+def drawn(plot: str, *arguments: object) -> "Figure":
+    """A result's figure. Plots are a floor above results and slow to load, so it goes by name."""
+    return getattr(import_module("ilcore.plots"), plot)(*arguments)
 
 
 def shown(value: float) -> str:

@@ -1,5 +1,10 @@
 from .convex import make_convex_instance as make_convex_instance
 from .convex import program_size as program_size
+from .histories import FAMILIES as FAMILIES
+from .histories import NOISES as NOISES
+from .histories import History as History
+from .histories import make_history as make_history
+from .histories import transport as transport
 from .instances import Instance as Instance
 from .instances import make_instance as make_instance
 from .shapes import is_optimal as is_optimal

@@ -9,7 +9,7 @@ import pandas as pd
 from ilcore.core.problem import Problem
 from ilcore.errors import InputError
 from ilcore.io.tables.grid import Source
-from ilcore.io.tables.table import fold, read_table
+from ilcore.io.tables.table import Table, fold, read_table
 from ilcore.support.checks import listed
 
 
@@ -20,9 +20,14 @@ def read_observations(source: Source, problem: Problem, decimal: str | None = No
     """
     names = problem.variable_names
     expected = f"the variables {listed(names, 4)}"
-    table = read_table(source, lambda header: len(_match(names, header)), expected, decimal)
+    table = read_table(source, lambda header: len(match_columns(names, header)), expected, decimal)
     table.refuse_summaries()
-    columns = _match(names, table.header)
+    return variable_columns(table, names)
+
+
+def variable_columns(table: Table, names: Sequence[str]) -> pd.DataFrame:
+    """The numbers under these names, in their order."""
+    columns = match_columns(names, table.header)
     if missing := [name for name in names if name not in columns]:
         raise InputError(
             f"{table.name} has no column for {listed(missing)}. Its columns are {listed(table.header)}."
@@ -34,7 +39,7 @@ def read_observations(source: Source, problem: Problem, decimal: str | None = No
     )
 
 
-def _match(names: Sequence[str], header: Sequence[str]) -> dict[str, list[int]]:
+def match_columns(names: Sequence[str], header: Sequence[str]) -> dict[str, list[int]]:
     """Exact names first. Case, then punctuation, is ignored only where no two variables differ by it."""
     found: dict[str, list[int]] = {}
     spellings: tuple[Callable[[str], str], ...] = (str, str.casefold, fold)

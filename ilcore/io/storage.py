@@ -8,40 +8,54 @@ import numpy as np
 import ilcore
 from ilcore.core.problem import Multipliers, Problem
 from ilcore.core.results import ClassicalFit, Fit, Path
-from ilcore.core.saving import FORMAT
+from ilcore.core.saving import FORMAT, NAMED_FORMAT
 from ilcore.errors import IlcoreError, InputError
 from ilcore.io.tables.grid import read_text
+from ilcore.learning.model import LearnedModel
+from ilcore.learning.saving import model_arguments
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import Record
+from ilcore.support.checks import Record, lookup
 from ilcore.support.files import FileName
 
 
-def save(result: Fit | Path, path: FileName) -> None:
-    """Write a fit or an MGIL path. The observations are not in it, only their count, mean and scatter."""
-    if not isinstance(result, Fit | Path):
+def save(result: Fit | Path | LearnedModel, path: FileName) -> None:
+    """Write a result. A fit keeps only the count, mean and scatter of its observations."""
+    if not isinstance(result, Fit | Path | LearnedModel):
         raise InputError(
-            f"save takes a fit or a path, and then a file name, not {type(result).__name__}."
+            f"save takes a fit, a path or a learned model, and then a file name, not {type(result).__name__}."
         )
     result.save(path)
 
 
 def load(path: FileName) -> Any:
-    """The fit or path in a file that :func:`save` wrote, verified again."""
+    """The result in a file that :func:`save` wrote. Its fits are verified again."""
     name, text = read_text(path)
     try:
         content = json.loads(text)
-        if (found := content["ilcore_format"]) != FORMAT:
-            raise InputError(f"it has format {found!r}, and this ilcore reads format {FORMAT}.")
-        problems = [_unpack_problem(problem) for problem in content["problems"]]
-        for fit, scatter in zip(content["fits"], content.get("scatters", ())):
-            fit["scatter"] = scatter
-        fits = tuple(_unpack_fit(fit, problems) for fit in content["fits"])
-        for fit in fits:
-            fit.verify()
+        if (found := content["ilcore_format"]) not in (FORMAT, NAMED_FORMAT):
+            raise InputError(f"it has format {found!r}, and this ilcore reads formats 1 and 2.")
+        if found == NAMED_FORMAT:
+            return _unpack_named(content)
+        fits = _unpack_fits(content)
         return fits[0] if content["stop_reason"] is None else Path(fits, content["stop_reason"])
     except (IlcoreError, ValueError, LookupError, TypeError, AttributeError, RuntimeError) as error:
         cause = f"it has no {error}." if isinstance(error, KeyError) else error
         raise InputError(f"{name} is not a saved ilcore result: {cause}") from None
+
+
+def _unpack_named(content: Record) -> object:
+    lookup(content["kind"], ["learned"], "kind")
+    return LearnedModel(**model_arguments(content))
+
+
+def _unpack_fits(content: Record) -> tuple[Fit, ...]:
+    problems = [_unpack_problem(problem) for problem in content["problems"]]
+    for fit, scatter in zip(content["fits"], content.get("scatters", ())):
+        fit["scatter"] = scatter
+    fits = tuple(_unpack_fit(fit, problems) for fit in content["fits"])
+    for fit in fits:
+        fit.verify()
+    return fits
 
 
 def _unpack_fit(content: Record, problems: list[Problem]) -> Fit:

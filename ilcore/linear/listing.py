@@ -30,11 +30,6 @@ class Listing(NamedTuple):
         """Those of ``LinearProblem``. A ≤ row is negated, and a range becomes two rows."""
         if not self.variables:
             raise InputError("The model has no variables.")
-        if self.integer.any():
-            raise InputError(
-                f"The variables {listed(compress(self.variables, self.integer))} are not continuous, "
-                "and the inverse models need a convex problem."
-            )
         equal, sides = self.low == self.high, np.column_stack([self.low, -self.high])
         present = np.isfinite(sides) & ~equal[:, None]
         rows, ends = np.nonzero(present)
@@ -47,6 +42,8 @@ class Listing(NamedTuple):
             "variable_names": self.variables,
             "constraint_names": [self.rows[row] + end for row, end in zip(rows, suffixes)],
             "equality_names": list(compress(self.rows, equal)),
+            "integer": self.integer,
+            "negated": ends == 1,
         } | {"lower": self.lower, "upper": self.upper, "objective": self.objective}
 
 

@@ -1,8 +1,10 @@
 """The linear forward problem."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from itertools import compress
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,8 @@ from scipy import sparse
 from ilcore.core.parameter_set import NonnegativeSet, ParameterSet, SignedSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.linear.changes import INFINITE_BOUND, Changes, changed_sides
+from ilcore.linear.forward import Forward
 from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
 from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
 from ilcore.linear.listing import list_pyomo, require_within_limits
@@ -21,8 +25,10 @@ from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_
 from ilcore.support.checks import (
     Array,
     Record,
+    Selection,
     Vector,
     as_floats,
+    as_mask,
     as_names,
     as_vector,
     by_name,
@@ -31,11 +37,11 @@ from ilcore.support.checks import (
     require_finite,
 )
 
-# Solvers and model files write "no bound" as a number at least this large.
-_INFINITE_BOUND = 1e20
 _STATIONARITY_TOLERANCE = 1e-6
 _NUMBERS = ("A", "b", "lower", "upper", "A_eq", "b_eq", "objective")
 _SAVED = (*_NUMBERS, "variable_names", "constraint_names", "equality_names", "theta")
+
+_MARKS = ("integer", "negated")
 
 Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
 Bounds = Vector | Sequence[float | None] | None
@@ -48,7 +54,9 @@ class LinearProblem(Problem):
     with None or ±inf for no bound, which is the default. The bounds of a variable ``x`` are
     named ``x.lower`` and ``x.upper``.
     ``theta`` is ``"signed"`` (Euclidean norm 1) or ``"nonnegative"`` (sum 1). ``objective``
-    records a known cost vector, for comparison only.
+    records a known cost vector, for comparison only. ``integer`` is True, or some variables by
+    name, index or mask; only :func:`ilcore.learn` and :meth:`solve` take such a problem.
+    ``negated`` marks the rows that were written with ≤, so that :meth:`vary` takes their own sides.
 
     >>> problem = LinearProblem([[1, 2]], [4], lower=0, constraint_names=["demand"])
     >>> problem.row_names
@@ -70,6 +78,8 @@ class LinearProblem(Problem):
         theta: str = "signed",
         equality_names: Iterable[str] | None = None,
         objective: Vector | None = None,
+        integer: Selection = False,
+        negated: Selection = False,
     ) -> None:
         lookup(theta, ("signed", "nonnegative"), "theta")
         self.theta = theta
@@ -89,10 +99,13 @@ class LinearProblem(Problem):
         self.objective = None
         if objective is not None:
             self.objective = as_vector(objective, n, "objective", self.variable_names).copy()
-        # The geometry is computed once, so the numbers must not change under it.
-        for array in (self.A, self.b, self.A_eq, self.b_eq, self.lower, self.upper):
-            array.flags.writeable = False
+        self.integer = as_mask(integer, self.variable_names, "variable in integer")
+        self.negated = as_mask(negated, self.constraint_names, "constraint in negated")
+        self.E, self._equality_lengths = unit_rows(self.A_eq)
+        self._set_rows()
+        self._set_sides()
 
+    def _set_rows(self) -> None:
         below, above = np.isfinite(self.lower), np.isfinite(self.upper)
         self.row_names = (
             *self.constraint_names,
@@ -100,11 +113,50 @@ class LinearProblem(Problem):
             *(f"{name}.upper" for name, has in zip(self.variable_names, above) if has),
         )
         # Every inequality, bounds included, as G x ≥ h with unit rows.
-        axes = np.eye(n)
+        axes = np.eye(len(self.variable_names))
         self.G, self._lengths = unit_rows(np.vstack([self.A, axes[below], -axes[above]]))
-        self.h = np.concatenate([self.b, self.lower[below], -self.upper[above]]) / self._lengths
-        self.E, self._equality_lengths = unit_rows(self.A_eq)
+
+    def _set_sides(self) -> None:
+        # The geometry is computed once, so the numbers must not change under it.
+        for array in (self.A, self.b, self.A_eq, self.b_eq, self.lower, self.upper):
+            array.flags.writeable = False
+        sides = np.concatenate([self.b, self.lower, -self.upper])
+        self.h = sides[np.isfinite(sides)] / self._lengths
         self.e = self.b_eq / self._equality_lengths
+
+    @property
+    def sides(self) -> Array:
+        """``b``, ``b_eq``, ``lower`` and ``upper``, end to end."""
+        return np.concatenate([self.b, self.b_eq, self.lower, self.upper])
+
+    def with_sides(self, sides: Array) -> Self:
+        """The problem with other ``sides``. It shares this one's matrices."""
+        other = copy.copy(self)
+        vars(other).pop("region", None)
+        ends = np.cumsum([len(self.b), len(self.b_eq), len(self.lower)])
+        other.b, other.b_eq, other.lower, other.upper = np.split(sides.copy(), ends)
+        if (np.isfinite(sides) != np.isfinite(self.sides)).any():
+            other._set_rows()
+        other._set_sides()
+        return other
+
+    def vary(self, table: Changes) -> list[Self]:
+        """One problem for each row of a table of the right-hand sides and bounds that change.
+
+        A column is named after a constraint, an equality, or a bound such as ``x.upper``. A value is
+        the side as the model wrote it: for a ≤ row from a file or Pyomo, the limit itself. Columns
+        named after variables are passed over, so a history can be one table.
+
+        >>> problem = LinearProblem([[1, 1]], [4], lower=0, constraint_names=["demand"])
+        >>> days = problem.vary({"demand": [5, 9], "x0.upper": [6, 7]})
+        >>> [day.solve([1, 3]).round(6).tolist() for day in days]
+        [[5.0, 0.0], [7.0, 2.0]]
+        """
+        signs = np.ones(len(self.sides))
+        signs[: len(self.b)][self.negated] = -1
+        rows = (*self.constraint_names, *self.equality_names)
+        changed = changed_sides(table, signs * self.sides, rows, self.variable_names)
+        return [self.with_sides(signs * sides + 0.0) for sides in changed]
 
     def _read_rows(
         self, table: Matrix, matrix: Array, sides: Vector, names: Iterable[str] | None, suffix: str
@@ -135,20 +187,31 @@ class LinearProblem(Problem):
         size = len(record["variable_names"])
         matrices = {key: np.array(record[key], float).reshape(-1, size) for key in ("A", "A_eq")}
         arguments: Record = {key: record[key] for key in _SAVED} | matrices
-        return LinearProblem(**arguments)
+        return LinearProblem(**arguments | {key: record.get(key, False) for key in _MARKS})
 
     def to_record(self) -> Record:
-        return {"kind": "linear"} | {key: getattr(self, key) for key in _SAVED}
+        marks = {key: getattr(self, key).tolist() for key in _MARKS if getattr(self, key).any()}
+        return {"kind": "linear"} | {key: getattr(self, key) for key in _SAVED} | marks
 
     @cached_property
     def region(self) -> Region:
         """The geometry of the feasible set; raises InfeasibleError if that is empty."""
+        self.require_continuous()
         return Region(self.G, self.h, self.E, self.e, self.row_names + self.equality_names)
+
+    def require_continuous(self) -> None:
+        """Refuse integer variables, for a model that rests on the KKT conditions."""
+        if self.integer.any():
+            raise InputError(
+                f"The variables {listed(compress(self.variable_names, self.integer))} are not "
+                "continuous, and IL, GIL and MGIL need a convex problem. ilcore.learn takes integers."
+            )
 
     def solve(self, theta: Vector) -> Array:
         """The forward problem: a vertex that minimises θ'x."""
         cost = as_vector(theta, len(self.variable_names), "theta", self.variable_names)
-        x = self.region.minimize(cost / (np.abs(cost).max() or 1.0))
+        cost = cost / (np.abs(cost).max() or 1.0)
+        x = Forward().solve(self, cost) if self.integer.any() else self.region.minimize(cost)
         if x is None:
             raise InfeasibleError("This objective has no optimum: it is unbounded below.")
         return x
@@ -183,6 +246,7 @@ class LinearProblem(Problem):
         return BoxedRegion(self.region, lower, upper).binding_rows()
 
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
+        self.require_continuous()
         sizes, sides = np.abs(mean) + spread, np.append(self.h, self.e)
         tolerance = 1e-7 * min(1.0, np.abs(sides).max(initial=0))
         rows = np.vstack([self.G, self.E])
@@ -232,8 +296,9 @@ class LinearProblem(Problem):
         return residuals
 
     def __repr__(self) -> str:
+        whole = f" ({self.integer.sum()} integer)" if self.integer.any() else ""
         return (
-            f"LinearProblem({len(self.variable_names)} variables, {len(self.A)} inequalities, "
+            f"LinearProblem({len(self.variable_names)} variables{whole}, {len(self.A)} inequalities, "
             f"{len(self.A_eq)} equalities, {len(self.G) - len(self.A)} bounds, {self.theta} θ)"
         )
 
@@ -268,6 +333,6 @@ def _bound(values: Bounds, names: Sequence[str], what: str, side: int) -> Array:
     bound = as_floats(entries, what)
     if bound.shape not in ((), (size,)):
         raise InputError(f"{what} must be one number or {size}, but has shape {bound.shape}.")
-    absent = side * bound >= _INFINITE_BOUND
+    absent = side * bound >= INFINITE_BOUND
     require_finite(np.where(absent, 0.0, bound), what)
     return np.full(size, np.where(absent, side * np.inf, bound))

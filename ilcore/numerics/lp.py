@@ -8,11 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from ilcore.errors import SolverError
-from ilcore.support.checks import Array
+from ilcore.support.checks import Array, Mask
 from ilcore.support.clock import OutOfTime, seconds_left
 
 _Status = highspy.HighsModelStatus
 _SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
+
+# On a small model, HiGHS's heuristics take many times as long as its search.
+_SMALL_MIP = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False
+    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
 
 
 class Vertex(NamedTuple):
@@ -51,6 +57,19 @@ class LinearProgram:
         """Replace the bounds of the first ``len(row_lower)`` rows."""
         index = np.arange(len(row_lower), dtype=np.int32)
         self._highs.changeRowsBounds(len(index), index, row_lower, row_upper)
+
+    def set_bounds(self, lower: Array, upper: Array) -> None:
+        """Replace the bounds of the variables."""
+        self._highs.changeColsBounds(
+            self.width, np.arange(self.width, dtype=np.int32), lower, upper
+        )
+
+    def set_integer(self, integer: Mask) -> None:
+        """Say which of the first ``len(integer)`` variables take whole values."""
+        index = np.arange(len(integer), dtype=np.int32)
+        self._highs.changeColsIntegrality(len(index), index, integer.astype(np.uint8))
+        for option, setting in _SMALL_MIP.items():
+            self._highs.setOptionValue(option, setting)
 
     def minimize(self, cost: Array, warm: bool = True) -> Vertex | None:
         """The optimum, or None if infeasible. If ``warm``, ties depend on earlier calls."""

@@ -13,6 +13,7 @@ from .experiments import plot_times as plot_times
 from .fits import plot_result as plot_result
 from .geometry import plot_fit as plot_fit
 from .geometry import plot_paths as plot_paths
+from .learning import plot_predictions as plot_predictions
 from .monitoring import plot_adherence as plot_adherence
 from .monitoring import plot_daily_nutrients as plot_daily_nutrients
 from .monitoring import plot_glucose as plot_glucose

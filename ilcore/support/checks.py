@@ -19,6 +19,8 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 # Numbers in order, or by name.
 Vector = ArrayLike | Mapping[str, float]
+# All or none, or some by name, index or mask.
+Selection = bool | str | Iterable[bool | int | str] | NDArray[np.bool_]
 # What JSON, TOML or a row of a table holds.
 Record = dict[str, Any]
 
@@ -77,6 +79,24 @@ def as_names(names: Iterable[object] | None, size: int, prefix: str, what: str) 
     if repeated := [name for name, count in Counter(result).items() if count > 1]:
         raise InputError(f"{what} repeats {listed(repeated)}.")
     return result
+
+
+def as_mask(chosen: Any, names: Sequence[str], what: str) -> Mask:
+    """Which of ``names`` a :data:`Selection` picks."""
+    if chosen is None or isinstance(chosen, bool | np.bool_):
+        return np.full(len(names), bool(chosen))
+    keys = (
+        list(chosen) if isinstance(chosen, Iterable) and not isinstance(chosen, str) else [chosen]
+    )
+    if keys and all(isinstance(key, bool | np.bool_) for key in keys):
+        if len(keys) != len(names):
+            raise InputError(f"A mask needs {len(names)} entries, one for each {what}.")
+        return np.array(keys)
+    mask = np.zeros(len(names), bool)
+    for key in keys:
+        is_index = isinstance(key, Integral) and 0 <= int(key) < len(names)
+        mask[int(key) if is_index else lookup(key, names, what)] = True
+    return mask
 
 
 def as_count(value: Any, what: str, least: int = 0) -> int:

@@ -95,11 +95,9 @@ def test_model_files_however_saved(text, first, save):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (LP.replace("End", "General\n c\nEnd"), "'c' are not continuous"),
         (LP.replace("a + 2 b >=", "a + [ b ^ 2 ] >="), "'floor' is nonlinear"),
         (LP.replace("End\n", ""), "cut short"),
         (LP.replace(">= 2", ">= two"), "not a valid LP"),
-        (FREE.replace(" FR bnd b", " BV bnd b"), "'b' are not continuous"),
         (FREE.replace("ENDATA", "QCMATRIX floor\n a a 1\nENDATA"), "nonlinear row 'floor'"),
         (FREE.replace("ENDATA\n", ""), "cut short"),
         (FREE.replace("floor 2 band", "floor 2,5 band"), "line 14: a value"),
@@ -154,7 +152,17 @@ def test_from_pyomo_keeps_names_and_refuses_by_name():
     assert_is_the_model(LinearProblem.from_pyomo(model))
     model.n = pyo.Var([1], within=pyo.Integers)
     with pytest.raises(InputError, match=r"'n\[1\]' are not continuous"):
-        LinearProblem.from_pyomo(model)
+        ilcore.solve_il(np.ones(4), LinearProblem.from_pyomo(model))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [(LP.replace("End", "General\n c\nEnd"), "c"), (FREE.replace(" FR bnd b", " BV bnd b"), "b")],
+)
+def test_an_integer_variable_is_read_and_il_refuses_it(text, name):
+    problem = ilcore.read_problem(("model", text.encode()))
+    with pytest.raises(InputError, match=f"variables '{name}' are not continuous"):
+        ilcore.solve_il(np.ones(3), problem)
 
 
 def test_observations_are_matched_by_name():

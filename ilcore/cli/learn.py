@@ -1,0 +1,97 @@
+"""``ilcore learn``."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import ilcore
+from ilcore.core.summaries import as_text
+from ilcore.errors import InputError
+from ilcore.support.checks import Record
+
+_STATEMENT = re.compile(r"(.+?)\s*(>=|<=|==?|≥|≤)\s*([+-]|[+-]?[\d.]+(?:[eE][+-]?\d+)?)")
+
+
+def learn(
+    model: Annotated[Path, Argument(help="An MPS or LP file. Variables may be integer.")],
+    history: Annotated[
+        Path,
+        Argument(help="A table with a column for each variable, and for each side that changed."),
+    ],
+    predict: Annotated[Path | None, Option(help="A table of new situations.")] = None,
+    known: Annotated[
+        list[str] | None,
+        Option(metavar="COST", help="Such as x=2, 'x>=0' or x=+. Repeat it, or use commas."),
+    ] = None,
+    prior: Annotated[
+        bool, Option("--prior", help="Change the model file's own costs as little as possible.")
+    ] = False,
+    theta: Annotated[str, Option(help="signed or nonnegative.")] = "signed",
+    level: Annotated[float, Option(help="Of the bound on a prediction's error.")] = 0.9,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Pass over a column.")
+    ] = None,
+    time_limit: Annotated[float | None, Option(help="Seconds for the fit.")] = None,
+    decimal: Annotated[str | None, Option(help="'.' or ',', if the file leaves it open.")] = None,
+    save: Annotated[Path | None, Option(help="Write the learned model, for ilcore.load.")] = None,
+    json_output: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Learn the costs behind decisions in changing situations, and predict the next ones."""
+    if save and save.resolve() in [path.resolve() for path in (model, history, predict) if path]:
+        raise InputError("--save must not be one of the input files.")
+    problem = ilcore.read_problem(model, theta)
+    X, past = ilcore.read_history(history, problem, ignore or (), decimal)
+    new = ilcore.read_situations(predict, problem, ignore or (), decimal) if predict else []
+    costs = [limit for text in known or () for limit in _limits(text)]
+    today = problem.objective if prior else None
+    learned = ilcore.learn(X, past, known=costs, prior=today, time_limit=time_limit)
+    predictions = [
+        {
+            "z": dict(zip(problem.variable_names, each.decision.tolist())),
+            "agreement": each.verdict,
+        }
+        for each in (learned.agreement(new) if new else ())
+    ]
+    if json_output:
+        content = {"format": 1} | learned.to_dict(level) | {"predictions": predictions}
+        text = json.dumps(content, indent=1)
+    else:
+        text = _as_text(learned, predictions, level)
+    if save:
+        learned.save(save)
+    print(text)
+
+
+def _limits(text: str) -> list[tuple[str, str | tuple[float | None, float | None]]]:
+    """A name may itself have commas, so only one that follows a value ends a statement."""
+    limits: list[tuple[str, str | tuple[float | None, float | None]]] = []
+    for part in re.sub(r"([=≥≤]\s*[^,=]*),", "\\1\n", text).splitlines():
+        try:
+            if (found := _STATEMENT.fullmatch(part.strip())) is None:
+                raise ValueError
+            name, relation, value = found.groups()
+            if value in "+-" and relation in ("=", "=="):
+                limits.append((name, value))
+                continue
+            low = None if relation in ("<=", "≤") else float(value)
+            limits.append((name, (low, None if relation in (">=", "≥") else float(value))))
+        except ValueError:
+            raise InputError(f"--known takes x=2, x>=0, x<=5 or x=+, not {part!r}.") from None
+    return limits
+
+
+def _as_text(learned: "ilcore.LearnedModel", predictions: list[Record], level: float) -> str:
+    import pandas as pd
+
+    parts, bound = [learned.to_text()], learned.error_bound(level)
+    if len(worst := learned.worst()):
+        parts.append(f"The past decisions that fit worst\n{as_text(worst.set_index('where'))}")
+    if predictions:
+        rows = [{"objectives": each["agreement"]} | each["z"] for each in predictions]
+        table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
+        within = f", each within {bound:.1%} at level {level:g}" if bound < float("inf") else ""
+        parts.append(f"Predictions{within}\n{as_text(table)}")
+    return "\n\n".join(parts)

@@ -1,0 +1,1 @@
+"""Objectives from situations that change. See docs/learning.md."""

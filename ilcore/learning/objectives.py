@@ -1,0 +1,238 @@
+"""The objectives that explain a history, and what they agree on."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ilcore.core.parameter_set import MEMBERSHIP_TOLERANCE, ParameterSet
+from ilcore.errors import InputError
+from ilcore.learning.belief import nearest_inside
+from ilcore.learning.knowledge import Knowledge
+from ilcore.learning.neighbours import endless_gain
+from ilcore.learning.situations import Situations
+from ilcore.linear.interior import relative_interior
+from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.numerics.lp import LinearProgram
+from ilcore.support.checks import Array, Record, Vector
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_CUTS = 200
+
+
+class HistorySet(ParameterSet):
+    """The θ with ``rows @ θ ≥ 0`` that agree with what is known.
+
+    ``flat`` spans the θ that the equalities make constant. The ``unlisted`` decisions, by situation,
+    must be optimal too, and have more rivals than ``rows`` lists; a forward solve checks each.
+    """
+
+    def __init__(
+        self,
+        rows: Array,
+        knowledge: Knowledge,
+        flat: Array,
+        situations: Situations,
+        unlisted: Mapping[int, Array],
+    ) -> None:
+        self.rows, self.knowledge, self.flat = rows, knowledge, flat
+        self.names, self._situations, self.unlisted = situations.names, situations, unlisted
+        self.has_equalities = len(flat) > 0
+        is_limited = np.isfinite(np.append(knowledge.lower, knowledge.upper)).any()
+        # A known value or sign can pin what the equalities leave free, so then that is kept.
+        self._gauge = flat[:0] if is_limited else flat
+        self._sums_to_one = (
+            situations.problems[0].theta == "nonnegative" and not knowledge.has_scale
+        )
+
+    def __getstate__(self) -> Record:
+        return {name: value for name, value in vars(self).items() if name != "_program"}
+
+    @cached_property
+    def _cone(self) -> Array:
+        """Unit rows whose products with (θ, t) are all at least 0."""
+        level = np.vstack([self.knowledge.equalities(), _padded(self._gauge)])
+        return unit_rows(
+            np.vstack([_padded(self.rows), self.knowledge.inequalities(), level, -level])
+        )[0]
+
+    @cached_property
+    def _interior(self) -> tuple[Array, Array]:
+        """A point inside the cone, and a basis of its span."""
+        size = len(self.names) + 1
+        rows = np.vstack([self._cone, np.eye(size), -np.eye(size)])
+        sides = np.repeat([0.0, -1.0], [len(self._cone), 2 * size])
+        found = relative_interior(rows, sides, rows[:0], sides[:0], 1e-7)
+        assert found is not None
+        return found[0], split_space(rows[found[1]])[1]
+
+    @cached_property
+    def dimension(self) -> int:
+        return len(self._interior[1]) - 1
+
+    @cached_property
+    def unseen(self) -> Array:
+        """A basis of the changes to θ that nothing in the history, or known, bears on."""
+        limited = np.isfinite(self.knowledge.lower) | np.isfinite(self.knowledge.upper)
+        return split_space(np.vstack([self.rows, np.eye(len(self.names))[limited], self._gauge]))[1]
+
+    def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
+        direction = self._direction(theta)
+        if np.linalg.norm(without_span(direction, self.flat)) < 1e-12:
+            return False
+        if (self.rows @ direction).min(initial=0) < -tolerance:
+            return False
+        return self._fits_known(direction, tolerance) and not len(
+            self.objections(direction, tolerance)
+        )
+
+    def objections(self, theta: Array, tolerance: float = 1e-9) -> Array:
+        """The comparisons that are missing from ``rows``, and that this θ gets wrong."""
+        found, situations = [self.rows[:0]], self._situations
+        for k, taken in self.unlisted.items():
+            cost = situations.costs(k, theta)
+            rival = situations.solve(k, cost)
+            move = endless_gain(situations.problems[k], cost) if rival is None else rival - taken
+            if np.abs(move).max() > 1e-7 * (1 + np.abs(taken).max()):
+                found.append(unit_rows(situations.in_parameters(k, move[None]))[0])
+        rows = np.vstack(found)
+        return rows[rows @ theta < -tolerance * np.linalg.norm(theta)]
+
+    def nearest(self, prior: Array) -> Array:
+        """The member nearest these costs, in their units, and just inside so that it has no ties."""
+        lower, upper, axes = self.knowledge.lower, self.knowledge.upper, np.eye(len(prior))
+        rows, start = self.rows, np.clip(prior, lower, upper)
+        free = axes[lower < upper]
+        limits = np.vstack([axes[np.isfinite(lower)], -axes[np.isfinite(upper)]])
+        ends = np.append(lower[np.isfinite(lower)], -upper[np.isfinite(upper)])
+        if (rows @ start).min(initial=0) >= -1e-12 and not len(self.objections(start)):
+            return start
+        for _ in range(_MOST_CUTS):
+            theta = nearest_inside(np.where(lower < upper, prior, lower), rows, free, limits, ends)
+            if not len(missing := self.objections(theta)):
+                break
+            rows = np.vstack([rows, missing])
+        if np.linalg.norm(theta) < 1e-9 * np.linalg.norm(prior):
+            raise InputError("The history contradicts all of prior. Are its signs those of costs?")
+        return np.clip(theta, lower, upper)
+
+    def normalised(self, point: Array) -> Array:
+        """(θ, t) as costs: in the known ones' units, else with sum 1 if nonnegative, else length 1."""
+        theta, lower, upper = point[:-1], self.knowledge.lower, self.knowledge.upper
+        if self.knowledge.has_scale:
+            return np.clip(theta / max(point[-1], 1e-300), lower, upper)
+        theta = np.clip(without_span(theta, self._gauge), lower, upper)
+        return theta / ((theta.sum() if self._sums_to_one else np.linalg.norm(theta)) or 1.0) + 0.0
+
+    def against(self, row: Array) -> Array | None:
+        """A (θ, t) in the set at which ``row @ θ`` is negative; None if there is none."""
+        target = unit_rows(_padded(row[None]))[0][0]
+        # What is left of the row outside the cone of the inequalities meets them all (Farkas).
+        witness = cone_weights(self._cone, target) @ self._cone - target
+        return witness if np.linalg.norm(witness) > 1e-6 else None
+
+    def member_against(self, row: Array) -> Array | None:
+        """A member, checked against the whole history, at which ``row @ θ`` is negative."""
+        while (witness := self.against(row)) is not None:
+            # A step toward the interior keeps t positive, and the row negative.
+            inside = unit_rows(self._interior[0][None])[0][0]
+            share = -(row @ witness[:-1]) / (2 * np.linalg.norm(row))
+            if self._confirm(theta := self.normalised(witness + share * inside)):
+                return theta
+        return None
+
+    def probes(self, count: int) -> Array:
+        """Objectives at the edge of the set, in seeded random directions."""
+        ends = map(self.against, np.random.default_rng(0).normal(size=(count, len(self.names))))
+        return np.array([self._interior[0], *(end for end in ends if end is not None)])[:, :-1]
+
+    def indistinct(self) -> list[tuple[str, str]]:
+        """The pairs of costs of which the history cannot tell which is the greater."""
+        size = len(self.names)
+        spans = np.vstack([self.probes(20), self._gauge, -self._gauge])
+        can_exceed = (spans[:, :, None] - spans[:, None, :]).max(axis=0) > 1e-7
+        for i, j in np.argwhere(~can_exceed & ~np.eye(size, dtype=bool)).tolist():
+            if (
+                not can_exceed[i, j]
+                and (w := self.against(np.eye(size)[j] - np.eye(size)[i])) is not None
+            ):
+                can_exceed |= w[:-1, None] > w[:-1] + 1e-7
+                can_exceed[i, j] = True
+        pairs = combinations(range(size), 2)
+        return [
+            (self.names[i], self.names[j]) for i, j in pairs if can_exceed[i, j] & can_exceed[j, i]
+        ]
+
+    def minimizer(self, cost: Array) -> Array:
+        if self.knowledge.has_scale or self._sums_to_one:
+            best = self._program.minimize(np.append(cost, 0.0))
+            if best is None or np.isinf(best.value):
+                raise InputError("The known values do not bound the set in this direction.")
+            return best.x[:-1]
+        found = self.against(cost)
+        return self.normalised(self._interior[0] if found is None else found)
+
+    def ranges(self) -> "pd.DataFrame":
+        """Bounds on each θ_j over the set: in the known costs' units, with sum 1, or at length 1.
+
+        At length 1, a cost whose sign is certain is bounded by 0, which it may not reach.
+        """
+        import pandas as pd
+
+        ends = [
+            [sign * self._least(sign * axis) for sign in (1, -1)]
+            for axis in np.eye(len(self.names))
+        ]
+        return pd.DataFrame(np.array(ends) + 0.0, index=list(self.names), columns=["min", "max"])
+
+    def _least(self, cost: Array) -> float:
+        if self.knowledge.has_scale or self._sums_to_one:
+            best = self._program.minimize(np.append(cost, 0.0))
+            return -np.inf if best is None else best.value
+        found = self.against(cost)
+        return 0.0 if found is None else float(cost @ self.normalised(found))
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        total = np.append(np.full(len(self.names), float(self._sums_to_one)), not self._sums_to_one)
+        sides = np.append(np.zeros(len(self._cone)), 1.0)
+        return LinearProgram(np.vstack([self._cone, total]), sides, np.where(sides, 1.0, np.inf))
+
+    def _fits_known(self, direction: Array, tolerance: float) -> bool:
+        """Whether some t > 0 puts ``direction / t`` within the known limits."""
+        equal = self.knowledge.equalities()[: None if self.knowledge.has_scale else -1]
+        rows = np.vstack([self.knowledge.inequalities(), equal, -equal])
+        values, rates = rows[:, :-1] @ direction + tolerance, rows[:, -1]
+        least = (-values[rates > 0] / rates[rates > 0]).max(initial=1e-300)
+        most = (-values[rates < 0] / rates[rates < 0]).min(initial=np.inf)
+        return bool(least <= most and (values[rates == 0] >= 0).all())
+
+    def _walk(self, rng: np.random.Generator) -> Array:
+        """A point of the cone: a mixture of its nearest points to a few random directions."""
+        probes = rng.normal(size=(3, len(self.names)))
+        ends = [unit_rows(w[None])[0][0] for w in map(self.against, probes) if w is not None]
+        ends.append(unit_rows(self._interior[0][None])[0][0])
+        return rng.dirichlet(np.ones(len(ends))) @ np.array(ends)
+
+    def _mix(self, rng: np.random.Generator, size: int) -> Array:
+        members: list[Array] = []
+        while len(members) < size:
+            if self._confirm(theta := self.normalised(self._walk(rng))):
+                members.append(theta)
+        return np.array(members)
+
+    def _confirm(self, theta: Array) -> bool:
+        """Whether a θ that meets ``rows`` is a member. If not, they gain what rules it out."""
+        if len(missing := self.objections(theta, MEMBERSHIP_TOLERANCE / 10)):
+            self.rows = np.vstack([self.rows, missing])
+            for name in ("_cone", "_interior", "_program"):
+                vars(self).pop(name, None)
+        return not len(missing)
+
+
+def _padded(rows: Array) -> Array:
+    return np.pad(rows, ((0, 0), (0, 1)))

@@ -1,0 +1,56 @@
+"""A table of the right-hand sides and bounds that change from one situation to the next."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ilcore.errors import InputError
+from ilcore.support.checks import Array, as_floats, as_names, lookup
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Changes: TypeAlias = "pd.DataFrame | Mapping[str, ArrayLike] | Sequence[Mapping[str, float]]"
+# Solvers and model files write "no bound" as a number at least this large.
+INFINITE_BOUND = 1e20
+
+
+def side_names(rows: Sequence[str], variables: Sequence[str]) -> list[str]:
+    """The name of each entry of a problem's ``sides``."""
+    return [*rows, *(f"{name}.{end}" for end in ("lower", "upper") for name in variables)]
+
+
+def changed_sides(
+    table: Changes, sides: Array, rows: Sequence[str], variables: Sequence[str]
+) -> Array:
+    """``sides`` once for each row of the table, with that row's values in their places."""
+    frame, names = _frame(table), side_names(rows, variables)
+    result = np.tile(sides, (len(frame), 1))
+    for position, column in enumerate(as_names(frame.columns, frame.shape[1], "", "The table")):
+        if column in variables and column not in names:
+            continue
+        place = lookup(column, names, "right-hand side or bound")
+        values = as_floats(frame.iloc[:, position].to_numpy(na_value=np.nan), f"Column {column!r}")
+        outward = 0 if place < len(rows) else -1 if column.endswith(".lower") else 1
+        absent = outward * np.nan_to_num(values) >= INFINITE_BOUND
+        if len(wrong := np.flatnonzero(~absent & ~np.isfinite(values))):
+            raise InputError(f"Row {wrong[0]} of column {column!r} is empty or infinite.")
+        result[:, place] = np.where(absent, np.copysign(np.inf, outward), values)
+    return result
+
+
+def _frame(table: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    is_one_row = isinstance(table, pd.Series) or (
+        isinstance(table, Mapping) and not any(np.ndim(value) for value in table.values())
+    )
+    try:
+        frame = pd.DataFrame([dict(table)] if is_one_row else table)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"vary takes a DataFrame, or a dict of columns: {error}") from None
+    if frame.empty:
+        raise InputError("The table of changes is empty.")
+    return frame

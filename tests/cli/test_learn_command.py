@@ -1,0 +1,61 @@
+"""``ilcore learn`` as a user runs it, and its history file."""
+
+import json
+
+import pytest
+
+import ilcore
+from ilcore.cli.learn import _limits
+from ilcore.support.files import DATA
+
+MODEL, HISTORY, NEXT = (
+    DATA / "examples" / f"transport{end}" for end in (".lp", "_history.csv", "_next.csv")
+)
+
+
+def test_the_example_predicts_what_its_true_costs_would_ship(ilcore_cli, tmp_path):
+    done = ilcore_cli(
+        "learn",
+        MODEL,
+        HISTORY,
+        "--predict",
+        NEXT,
+        "--known",
+        "A1=4,B2>=1",
+        "--json",
+        "--save",
+        "m.json",
+    )
+    answer, new = json.loads(done.stdout), ilcore.read_situations(NEXT, ilcore.read_problem(MODEL))
+    expected = [problem.solve([4, 6, 9, 5, 3, 7]).round(9).tolist() for problem in new]
+    assert [list(each["z"].values()) for each in answer["predictions"]] == expected
+    assert answer["theta"]["A1"] == 4 and answer["held_out_error"] < answer["baseline_error"]
+    assert ilcore.load(tmp_path / "m.json").predict(new).tolist() == expected
+    assert "agreed" in ilcore_cli("learn", MODEL, HISTORY, "--predict", NEXT, "--prior").stdout
+
+
+def test_a_history_is_read_however_it_was_saved_and_its_faults_are_named():
+    problem, text = ilcore.read_problem(MODEL), HISTORY.read_text()
+
+    def read(changed, **options):
+        return ilcore.read_history(("h.csv", changed.encode("utf-16")), problem, **options)
+
+    X, problems = read(text.replace(",", ";").replace("supply_A", "Supply A"))
+    assert X.equals(read(text)[0]) and problems[0].b[0] == -float(
+        text.splitlines()[2].split(",")[1]
+    )
+    with pytest.raises(ilcore.InputError, match="Did you mean 'demand_2'"):
+        read(text.replace("demand_2", "demnd_2"))
+    assert len(read(text.replace("week", "batch"), ignore=["batch"])[1]) == 20
+    with pytest.raises(ilcore.InfeasibleError, match=r"row 23 of h\.csv is infeasible"):
+        ilcore.learn(*read(text + "21,1,1,9,9,9,1,1,1,1,1,1\n"))
+
+
+def test_known_costs_as_they_are_typed():
+    assert _limits("x[a,b] = 2, y>=-1e3,z=+") == [
+        ("x[a,b]", (2, 2)),
+        ("y", (-1e3, None)),
+        ("z", "+"),
+    ]
+    with pytest.raises(ilcore.InputError, match="x=2"):
+        _limits("x is 2")
