@@ -8,7 +8,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 import ilcore
-from ilcore.core.summaries import as_text
 from ilcore.errors import InputError
 from ilcore.support.checks import Record
 
@@ -85,6 +84,8 @@ def _limits(text: str) -> list[tuple[str, str | tuple[float | None, float | None
 
 def _as_text(learned: "ilcore.LearnedModel", predictions: list[Record], level: float) -> str:
     import pandas as pd
+
+    from ilcore.core.summaries import as_text
 
     parts, bound = [learned.to_text()], learned.error_bound(level)
     if len(worst := learned.worst()):

@@ -128,7 +128,7 @@ class Judge:
             ratio = np.sqrt(max(settled, 1e-9) / (posterior.mean @ posterior.mean + 1e-9))
             if 0.9 < ratio < 1.1:
                 break
-            noise, sites = min(max(noise * ratio, _LEAST_NOISE), _MOST_NOISE), posterior.sites
+            noise, sites = float(np.clip(noise * ratio, _LEAST_NOISE, _MOST_NOISE)), posterior.sites
         return Belief(comparisons, tests, owners, posterior)
 
     def _grouped(self, comparisons: Comparisons, guess: Array) -> tuple[Tests, Indices]:

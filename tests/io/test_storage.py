@@ -60,7 +60,7 @@ def test_files_of_format_1_still_open(name):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"ilcore_format": 1', '"ilcore_format": 2'), "format 2"),
+        (lambda text: text.replace('"ilcore_format": 1', '"ilcore_format": 3'), "format 3"),
         (lambda text: text[:100], "not a saved ilcore result"),
         (lambda text: text.replace('"z": [', '"z": [9, '), "not a saved ilcore result"),
         (lambda text: "{}", "no 'ilcore_format'"),
