@@ -85,7 +85,10 @@ def _compare(family: str, noise: str, seed: int) -> Record:
 
 def _quality(family: str, noise: str, seed: int) -> Record:
     history, new = make_history(family, 100 + _NEW, noise, seed).split(100)
-    models = {K: ilcore.learn(history.X[:K], history.problems[:K]) for K in (10, _PAST, 100)}
+    models = {
+        K: ilcore.learn(history.X[:K], history.problems[:K], progress=False)
+        for K in (10, _PAST, 100)
+    }
     errors = {f"K = {K}": model.score(new.optima, new.problems) for K, model in models.items()}
     model = models[_PAST]
     missed = relative_errors(model.predict(new.problems), new.X)

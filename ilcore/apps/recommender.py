@@ -6,8 +6,9 @@ import ipywidgets as w
 
 from ilcore.apps import widgets as ui
 from ilcore.apps.diary_form import FOOD_CHOICES, DiaryForm
-from ilcore.diet import Plan, load_regimen, recommend
+from ilcore.diet import Diary, Plan, load_regimen, recommend
 from ilcore.diet.foods.groups import NUTRIENTS
+from ilcore.diet.plans.changes import average_day
 from ilcore.diet.plans.regimen import regimen_names
 from ilcore.errors import IlcoreError
 
@@ -34,6 +35,7 @@ class Recommender:
         self.goals = ui.goal_fields(GOALS, goals, ["First goal", "Second goal", "Third goal"])
         self.exclude = ui.Picker("Exclude", [*_DIETS, *FOOD_CHOICES], self.update)
         self.keep = ui.Picker("Keep as now", FOOD_CHOICES, self.update)
+        self.turn_down = ui.Picker("Turn down", [], self.update)
         self.relax = w.Checkbox(
             description="Ease bounds that conflict", indent=False, layout={"width": "auto"}
         )
@@ -52,7 +54,12 @@ class Recommender:
         ]
         self._toolbar = ui.styled(w.Box([self.step, self.downloads]), "il-toolbar")
         lead = "Small steps from what a client eats now to a diet that meets their goals."
-        self.view = ui.page("Nutrition recommender", lead, controls, [self._toolbar, self.result])
+        self.view = ui.page(
+            "Nutrition recommender",
+            lead,
+            controls,
+            [self._toolbar, self.turn_down.view, self.result],
+        )
         self.form.load_example()
 
     def update(self) -> None:
@@ -61,8 +68,10 @@ class Recommender:
         self.plan, self.downloads.value = None, ""
         self.result.value = ui.render("message", text="Working out the plan…")
         try:
+            diary = self.form.diary()
+            self._offer_foods(diary)
             plan = recommend(
-                self.form.diary(),
+                diary,
                 self.regimen.value,
                 ui.chosen_goals(self.goals),
                 self.exclude.chosen,
@@ -71,6 +80,7 @@ class Recommender:
                 age=self.age.value,
                 calories=self.calories.value or None,
                 relax=self.relax.value,
+                reject=() if diary.by_group else self.turn_down.chosen,
             )
         except IlcoreError as error:
             self._toolbar.layout.display = "none"
@@ -81,13 +91,23 @@ class Recommender:
             self.step.max if stopped_early is None else min(stopped_early, self.step.max)
         )
         self.plan, self._toolbar.layout.display = plan, None
+        self.turn_down.offer(
+            [(each.advice, each.key) for step in plan.steps for each in step.actions]
+        )
         self._draw()
+
+    def _offer_foods(self, diary: Diary) -> None:
+        own = [] if diary.by_group else [(line.name, line.name) for line in average_day(diary)]
+        self.exclude.offer([*_DIETS, *own, *FOOD_CHOICES])
+        self.keep.offer([*own, *FOOD_CHOICES])
+        self.turn_down.view.layout.display = "none" if diary.by_group else None
 
     def _draw(self) -> None:
         if self.plan is None:
             return
         chosen = self.plan.up_to(self.step.value)
-        table = chosen.nutrient_table().filter(NUTRIENTS.index, axis=0)
+        table = chosen.nutrient_table()
+        table = table if chosen.in_foods else table.filter(NUTRIENTS.index, axis=0)
         rows = ui.bands(table, table["Now"], table.iloc[:, -1])
         self.result.value = ui.render("plan", plan=self.plan, last=self.step.value, bands=rows)
         links = {

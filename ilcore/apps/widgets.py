@@ -103,6 +103,11 @@ class Picker:
         self.menu = adder(label, options, lambda choice: self._set([*self.chosen, choice]))
         self.view = w.VBox([self.menu, self._chips])
 
+    def offer(self, options: Sequence[tuple[str, str]]) -> None:
+        """Change what the list has."""
+        self.menu.options = [self.menu.options[0], *options]
+        self.menu.value = NOTHING
+
     def _set(self, chosen: list[str]) -> None:
         self.chosen = list(dict.fromkeys(chosen))
         self._chips.children = [self._chip(choice) for choice in self.chosen]

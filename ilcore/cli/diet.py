@@ -15,7 +15,8 @@ from ilcore.support.files import DATA, write_text
 
 def diet(
     diary: Annotated[
-        Path | None, typer.Argument(help="A CSV or xlsx diary, or an ASA24 Items export.")
+        Path | None,
+        typer.Argument(help="A CSV or xlsx diary, or an export from ASA24 or a tracker."),
     ] = None,
     regimen: Annotated[
         str, Option(help="dash, dash-1500, low-carb, paper-dash or a TOML file.")
@@ -24,10 +25,11 @@ def diet(
         list[str] | None, Option(metavar="GOAL", help="Such as 'less sodium'. Repeat it, in order.")
     ] = None,
     exclude: Annotated[
-        list[str] | None, Option(metavar="FOOD", help="A group, 'vegetarian', 'dairy' or 'nuts'.")
+        list[str] | None,
+        Option(metavar="FOOD", help="A food, a group, 'vegetarian', 'dairy' or 'nuts'."),
     ] = None,
     lock: Annotated[
-        list[str] | None, Option(metavar="FOOD", help="A group to keep as it is.")
+        list[str] | None, Option(metavar="FOOD", help="A food or a group to keep as it is.")
     ] = None,
     person: Annotated[
         str | None, Option(metavar="ID", help="Whose diary, if the file has several.")
@@ -49,17 +51,30 @@ def diet(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     foods: Annotated[bool, Option("--foods", help="List the food groups.")] = False,
-    example: Annotated[bool, Option("--example", help="Print an example diary.")] = False,
+    example: Annotated[
+        bool, Option("--example", help="Print an example diary; by group with --mode paper.")
+    ] = False,
     template: Annotated[bool, Option("--template", help="Print a diary to fill in.")] = False,
+    reject: Annotated[
+        list[str] | None,
+        Option(metavar="CHANGE", help="Turn down a change, in the plan's own words."),
+    ] = None,
+    find: Annotated[
+        str | None, Option(metavar="WORDS", help="Search USDA's foods and their codes.")
+    ] = None,
 ) -> None:
     """Turn a client's food diary into a path of diets, as plain advice."""
     if example or template:
-        name = "diary.csv" if example else "template.csv"
+        name = "template.csv" if template else "diary.csv" if mode == "paper" else "foods.csv"
         print((DATA / "examples" / name).read_text("utf-8"), end="")
         return
     if foods:
         for group, grams in ilcore.diet.SERVING_GRAMS.items():
             print(f"{group:27}{grams:6g} g  {ilcore.diet.EXAMPLES[group]}")
+        return
+    if find:
+        for food in ilcore.diet.search_foods(find, 12):
+            print(f"{food.code:8}  {food.description}")
         return
     if diary is None:
         raise InputError("Name a diary file. For one to try: ilcore diet --example > diary.csv")
@@ -78,6 +93,7 @@ def diet(
         steps=steps,
         mode=mode,
         relax=relax,
+        reject=reject or (),
     )
     if report:
         write_text(report, "\ufeff" + plan.to_csv() if suffix == ".csv" else plan.to_html())

@@ -85,14 +85,16 @@ def _limits(text: str) -> list[tuple[str, str | tuple[float | None, float | None
 def _as_text(learned: "ilcore.LearnedModel", predictions: list[Record], level: float) -> str:
     import pandas as pd
 
-    from ilcore.core.summaries import as_text
-
     parts, bound = [learned.to_text()], learned.error_bound(level)
     if len(worst := learned.worst()):
-        parts.append(f"The past decisions that fit worst\n{as_text(worst.set_index('where'))}")
+        parts.append(
+            f"The past decisions that fit worst\n{worst.set_index('where').round(4).to_string()}"
+        )
     if predictions:
         rows = [{"objectives": each["agreement"]} | each["z"] for each in predictions]
         table = pd.DataFrame(rows, index=range(1, len(rows) + 1))
         within = f", each within {bound:.1%} at level {level:g}" if bound < float("inf") else ""
-        parts.append(f"Predictions{within}\n{as_text(table)}")
+        parts.append(
+            f"Predictions{within}\n{table.to_string(float_format=lambda value: f'{round(value, 9):g}')}"
+        )
     return "\n\n".join(parts)

@@ -9,7 +9,12 @@ from .foods.groups import food_habits as food_habits
 from .foods.groups import food_records as food_records
 from .foods.groups import food_table as food_table
 from .foods.groups import nutrients_of as nutrients_of
+from .foods.matching import Match as Match
+from .foods.matching import match_food as match_food
+from .foods.matching import search_foods as search_foods
 from .foods.wording import DISCLAIMER as DISCLAIMER
+from .glucose.consensus import glucose_profile as glucose_profile
+from .glucose.consensus import glucose_summary as glucose_summary
 from .glucose.monitoring import glucose_statistics as glucose_statistics
 from .glucose.monitoring import read_daily_nutrients as read_daily_nutrients
 from .glucose.monitoring import read_glucose as read_glucose
@@ -23,6 +28,8 @@ from .plans.regimen import content_table as content_table
 from .plans.regimen import load_regimen as load_regimen
 from .study import authors as authors
 from .study import survey as survey
+from .study.categories import compute_food_categories as compute_food_categories
+from .study.categories import compute_food_counts as compute_food_counts
 from .study.cohort import Cohort as Cohort
 from .study.cohort import DataUnavailable as DataUnavailable
 from .study.cohort import find_data as find_data
@@ -31,3 +38,4 @@ from .study.cohort import survey_cohort as survey_cohort
 from .study.days import by_stage as by_stage
 from .study.practical import run_plans as run_plans
 from .study.protocol import run_study as run_study
+from .study.real_days import run_food_plans as run_food_plans

@@ -43,6 +43,16 @@ def locate(entry: Record, timeout: float = _TIMEOUT_SECONDS) -> Path:
     missing = f"{entry['paths'][-1]} is not in ILCORE_DATA or the cache"
     if os.environ.get("ILCORE_OFFLINE", "") not in ("", "0"):
         raise DataUnavailable(f"{missing}, and ILCORE_OFFLINE forbids a download.")
+    try:
+        return _download(entry, target, missing, timeout)
+    except DataUnavailable:
+        if "mirror" not in entry:
+            raise
+        mirror = {"url": entry["mirror"], "sha256": entry["mirror_sha256"]}
+        return _download(mirror, target, missing, timeout)
+
+
+def _download(entry: Record, target: Path, missing: str, timeout: float) -> Path:
     with atomic_path(target) as scratch:
         try:
             pooch.HTTPDownloader(timeout=timeout)(entry["url"], str(scratch), None)

@@ -27,6 +27,7 @@ class Vertex(NamedTuple):
     x: Array
     value: float
     row_duals: Array
+    column_duals: Array | None = None
 
 
 class LinearProgram:
@@ -93,7 +94,27 @@ class LinearProgram:
         solution = highs.getSolution()
         x = np.array(solution.col_value)
         value = float(cost @ x) if status == _Status.kOptimal else -np.inf
-        return Vertex(x, value, np.array(solution.row_dual))
+        return Vertex(x, value, np.array(solution.row_dual), np.array(solution.col_dual))
+
+    def search(self, cost: Array, gap: float, nodes: int) -> Array | None:
+        """An integer point within this gap of the best, or the best in so many nodes; None if none is found."""
+        highs = self._highs
+        highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), cost)
+        highs.setOptionValue("mip_abs_gap", gap)
+        for limit in (nodes, 30 * nodes):
+            highs.setOptionValue("mip_max_nodes", limit)
+            self._run()
+            if (solution := highs.getSolution()).value_valid and np.isfinite(
+                highs.getObjectiveValue()
+            ):
+                return (
+                    None
+                    if highs.getModelStatus() == _Status.kInfeasible
+                    else np.array(solution.col_value)
+                )
+            if highs.getModelStatus() == _Status.kInfeasible:
+                break
+        return None
 
     def _run(self) -> None:
         highs, seconds = self._highs, seconds_left()

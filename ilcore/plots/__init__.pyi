@@ -17,6 +17,7 @@ from .learning import plot_predictions as plot_predictions
 from .monitoring import plot_adherence as plot_adherence
 from .monitoring import plot_daily_nutrients as plot_daily_nutrients
 from .monitoring import plot_glucose as plot_glucose
+from .monitoring import plot_glucose_profile as plot_glucose_profile
 from .theme import COLOURS as COLOURS
 from .theme import MODEL_COLOURS as MODEL_COLOURS
 from .theme import panels as panels

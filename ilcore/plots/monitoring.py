@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ilcore.diet.foods.groups import nutrient_label
+from ilcore.diet.glucose.consensus import glucose_profile
 from ilcore.plots.theme import COLOURS, panels, shared_legend
 
 _PERIODS = {"Before": COLOURS["blue"], "After": COLOURS["green"]}
@@ -63,5 +64,25 @@ def plot_adherence(servings: pd.DataFrame) -> Figure:
     with panels(size=(7.5, 1.2 + 0.32 * len(servings))) as (figure, axes):
         sns.barplot(long, x="servings", y="group", hue="diet", palette=palette, ax=axes)
         axes.set(xlabel="Servings a day", ylabel="")
+        shared_legend(figure)
+    return figure
+
+
+def plot_glucose_profile(periods: Mapping[str, pd.Series]) -> Figure:
+    """For each period, the percentiles of glucose through the day, over the target range."""
+    with panels(1, len(periods), (10, 3.6), sharey=True, squeeze=False) as (figure, grid):
+        for axes, (name, readings) in zip(grid.flat, periods.items()):
+            profile = glucose_profile(readings)
+            hours, style = profile.index + 0.5, {"color": COLOURS["blue"], "lw": 0}
+            axes.fill_between(
+                hours, profile[5], profile[95], alpha=0.15, label="5th to 95th percentile", **style
+            )
+            axes.fill_between(
+                hours, profile[25], profile[75], alpha=0.35, label="25th to 75th", **style
+            )
+            axes.plot(hours, profile[50], color=COLOURS["blue"], label="Median")
+            axes.hlines([70, 180], 0, 24, COLOURS["green"], "--", label="Target range")
+            axes.set(title=name, xlabel="Hour of the day", xlim=(0, 24), xticks=range(0, 25, 6))
+        grid[0, 0].set(ylabel="Glucose (mg/dL)")
         shared_legend(figure)
     return figure

@@ -16,13 +16,17 @@ from playwright.sync_api import expect, sync_playwright
 
 from ilcore import diet
 from ilcore.apps import dashboard
+from ilcore.diet.foods.matching import everyday_names
 from ilcore.diet.foods.wording import rounded
 from ilcore.support.files import DATA
 
-EXAMPLE = DATA / "examples" / "diary.csv"
+EXAMPLE = DATA / "examples" / "foods.csv"
 DIARY = (
     b"person,date,food,g\n<b>Ann</b>,1,Bread,150\n<b>Ann</b>,1,Fish,120\n=2+3,1,Fast Foods,600\n"
 )
+FEAST = "\n".join(
+    ["food", *(f"80 g {' '.join(name)}" for name, _, _ in everyday_names()[:900:22])]
+).encode()
 expect.set_options(timeout=120_000)
 
 
@@ -142,6 +146,29 @@ def test_the_recommender(page, server):
     ]
 
 
+def test_foods_are_searched_corrected_and_turned_down(page, real_data):
+    page.get_by_role("link", name="Nutrition recommender").click()
+    client = {"prefer": ["less sodium"], "sex": "female", "age": 55}
+    first = diet.recommend(EXAMPLE, **client).steps[0].actions[0]
+    page.get_by_label("Turn down").select_option(label=first.advice)
+    plan = diet.recommend(EXAMPLE, reject=[first.key], **client)
+    expect(page.locator(".changes li")).to_have_text(
+        [a for step in plan.steps for a in step.advice]
+    )
+    page.get_by_role("button", name=f"{first.key} ×").click()
+    expect(page.locator(".changes li").first).to_have_text(first.advice)
+
+    upload(page, "mine.csv", b"food\n2 slices toast\n1 cup zorblax soup")
+    expect(page.get_by_role("alert")).to_contain_text("row 3: '1 cup zorblax soup'")
+    page.get_by_label("1 cup zorblax soup").select_option(label="Soup, NFS")
+    expect(page.get_by_role("status").first).to_contain_text("mine.csv: 1 day")
+    page.get_by_label("2 slices toast").select_option(label="Bread, whole wheat, toasted")
+    page.get_by_label("Search foods").press_sequentially("100 g avoc")
+    page.get_by_role("button", name="100 g · Avocado, raw").click()
+    same = b"food\n2 slices whole wheat toast\n1 cup soup\n100 g avocado"
+    expect_plan(page, diet.recommend(("same", same), **client))
+
+
 def test_the_dashboard(page):
     page.get_by_role("link", name="Diet dashboard").click()
     cohort = diet.load_cohort().sample(12)
@@ -178,6 +205,8 @@ def test_long_plans_print_on_one_sheet(browser):
     tab = browser.new_page()
     for plan in (
         diet.recommend(EXAMPLE),
+        diet.recommend(DATA / "examples" / "diary.csv"),
+        diet.recommend(("feast", FEAST), "dash", wishes, ["dairy", "nuts"], relax=True),
         diet.recommend(everything, "dash", wishes, ["dairy", "nuts"], relax=True),
     ):
         tab.set_content(plan.to_html())

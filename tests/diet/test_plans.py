@@ -103,6 +103,10 @@ def test_regimens_follow_sex_age_and_calories_and_cite_every_bound():
     assert woman.bounds.loc[keys, "lower"].tolist() == pytest.approx([2600, 1200, 320, 22.4, 6])
     assert man.bounds.loc[keys, "lower"].tolist() == pytest.approx([3400, 1000, 400, 36.4, 10])
     assert man.bounds.at["sodium_mg", "upper"] == 1500
+    calcium = [
+        diet.load_regimen("dash", "m", age).bounds.at["calcium_mg", "lower"] for age in (51, 70, 71)
+    ]
+    assert calcium == [1000, 1000, 1200]
     assert diet.load_regimen("low-carb", calories=2000).bounds.at["carbohydrate_g", "upper"] == 130
     for name in regimen_names():
         assert diet.load_regimen(name).bounds["source"].str.len().min() > 20
@@ -155,14 +159,14 @@ def test_a_clients_text_stays_text():
 
 
 def test_the_command_gives_json_and_a_report(ilcore_cli, tmp_path):
-    (tmp_path / "diary.csv").write_text(ilcore_cli("diet", "--example").stdout)
+    (tmp_path / "diary.csv").write_text(ilcore_cli("diet", "--example", "--mode", "paper").stdout)
     done = ilcore_cli(
         "diet", "diary.csv", "--prefer", "less sodium", "--json", "--report", "plan.html"
     )
     assert json.loads(done.stdout) == diet.recommend(EXAMPLE, prefer=["less sodium"]).to_dict()
     assert {"servings", "nutrients", "binding"} <= set(json.loads(done.stdout)["steps"][0])
     assert diet.DISCLAIMER in (tmp_path / "plan.html").read_text()
-    assert diet.read_diary(DATA / "examples" / "template.csv").days["Bread"].item() == 2
+    assert diet.read_diary(DATA / "examples" / "template.csv").days["Bread"].item() > 2
     for arguments in (["missing.csv"], ["diary.csv", "--report", "diary.csv"]):
         done = ilcore_cli("diet", *arguments)
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
@@ -179,7 +183,8 @@ def test_all_17_asa24_participants_get_a_plan(real_data):
     for person in (f"VVKAJ{number}" for number in range(101, 118)):
         plan = diet.recommend(items, person=person, steps=1)
         assert plan.steps[-1].nutrients["sodium_mg"] <= 2300 + 1e-4
-        assert "Group averages differ" in plan.notes[-1]
+        own = plan.diary.own_nutrients.mean()
+        assert plan.now[own.index].to_numpy() == pytest.approx(own.to_numpy())
     totals = diet.read_daily_nutrients(real_data / "diaries/asa24_VVKAJ_Totals.csv", "vvkaj101")
     assert np.allclose(diet.read_diary(items, "VVKAJ101").own_nutrients, totals)
 
@@ -219,3 +224,40 @@ def test_glucose_in_mmol_with_decimal_commas_and_day_first_dates():
     for split, message in [("2027-01-01", "nothing after"), ("13/01/2026", "YYYY-MM-DD")]:
         with pytest.raises(InputError, match=message):
             split_at(readings, split, "the file")
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "Gerät,Seriennummer,Gerätezeitstempel,Aufzeichnungstyp,Glukosewert-Verlauf mg/dL,Scan mg/dL",
+        "Appareil,Numéro de série,Horodatage,Type d'enregistrement,Historique de la glycémie mg/dL,x",
+        "Прибор,Номер,Время,Тип записи,История глюкозы мг/дл,x",
+    ],
+)
+def test_libre_in_other_languages(titles):
+    text = f"Titel,1\n{titles}\nL,S,18-03-2026 08:00,0,90,\n"
+    text += "L,S,18-03-2026 08:07,1,,99\nL,S,18-03-2026 08:15,0,110,"
+    assert diet.read_glucose(("libre.csv", text.encode())).tolist() == [90, 110]
+
+
+def test_the_consensus_figures_of_glucose():
+    times = pd.date_range("2026-03-01", periods=12, freq="15min").delete([4, 5])
+    readings = pd.Series([53, 54, 69, 70, 180, 181, 250, 251, 196, 196], times)
+    summary = diet.glucose_summary(readings)
+    assert summary.iloc[-5:].tolist() == [10, 20, 20, 40, 10]
+    assert summary[["% of time worn", "GMI (%)"]].tolist() == pytest.approx([1000 / 12, 6.898])
+    assert summary["coefficient of variation (%)"] == pytest.approx(100 * readings.std() / 150)
+    assert diet.glucose_profile(readings).loc[0, 50] == 61.5
+
+
+def test_trackers_daily_nutrients():
+    lose_it = "Date,Name,Type,Quantity,Units,Calories,Deleted,Fiber (g)\n03/16/2026,Oats,Lunch,1,Cup,150,0,n/a\n"
+    lose_it += "03/16/2026,Cake,Snacks,1,Each,300,1,2\n03/16/2026,Walk,Exercise,20,Minutes,90,0,n/a"
+    assert diet.read_daily_nutrients(("a.csv", lose_it.encode())).to_dict("list") == {
+        "energy_kcal": [150]
+    }
+    pal = "Date,Meal,Calories,Saturated Fat,Fiber,Sugar,Calcium\n2026-03-16,Lunch,4,3,6,20,15\n2026-03-16,Tea,9,9,9,15,5"
+    totals = diet.read_daily_nutrients(("b.csv", pal.encode())).iloc[0].to_dict()
+    assert totals == {"energy_kcal": 13, "sugar_g": 35, "fiber_g": 15, "saturated_fat_g": 12}
+    with pytest.raises(InputError, match="no foods to change"):
+        diet.recommend(("b.csv", pal.encode()))

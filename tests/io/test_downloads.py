@@ -133,3 +133,13 @@ def test_a_file_cut_short_never_stays_in_the_cache(server, tmp_path, monkeypatch
         with pytest.raises(diet.DataUnavailable):
             downloads.locate(entry)
         assert not cached.exists()
+
+
+def test_a_mirror_is_tried_next_and_must_match_its_checksum(server):
+    url, requests = server
+    entry = {"paths": ["a.xlsx"], "url": f"{url}/missing", "starts_with": "HEADER"}
+    entry |= {"mirror": f"{url}/good", "mirror_sha256": "0"}
+    with pytest.raises(downloads.DataUnavailable, match="other content"):
+        downloads.locate(entry)
+    assert downloads.locate(entry | {"mirror_sha256": CHECKS[0]["sha256"]}).read_bytes() == CONTENT
+    assert requests == ["/missing", "/good"] * 2

@@ -125,15 +125,18 @@ def test_numbers_with_one_reading(text, value):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,food,g\n2026-03-01,Milk,1\n2026-03-01,Bred,2", r"row 3: 'Bred'\. Nearest: 'Bread'"),
-        ("date,food,g\n2026-03-01,banana,1", "Nearest: 'Tropical Fruits'"),
+        (
+            "date,food,g\n2026-03-01,Milk,1\n2026-03-01,Xq bread,2",
+            r"row 3: 'Xq bread'.*Nearest: '.*[Bb]read",
+        ),
+        ("date,food,g\n2026-03-01,banana,-1", "not between 0"),
         ("date,food,g\n2026-03-01,05101000,1", "eight digits"),
         ("date,food,g\n2026-03-01,Milk,", "row 2, column 'g': the cell is empty"),
         ("date,food,g\n2026-03-01,Milk,nan", "not a number"),
         ("date,food,g\n2026-03-01,Milk,-5", "not between 0"),
         ("date,food,servings\n2026-03-01,Milk,244", "Is the unit right"),
         ("date,food,amount\n2026-03-01,Milk,2", "no unit"),
-        ("date,food,amount\n2026-03-01,Milk,2 cups", "'cups' is not"),
+        ("date,food,amount\n2026-03-01,Milk,2 furlongs", "'furlongs' is not"),
         ("date,food,g\n2026-03-01,Milk,1,5", "more cells than the header"),
         ("date;food;g\n2026-03-01;Milk;1,250", r"could be 1250 or 1\.25"),
         ("date,food,g\n2026-13-45,Milk,1", "not a date"),
@@ -160,6 +163,11 @@ def test_numbers_with_one_reading(text, value):
 def test_a_bad_diary_names_its_cause(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_slips_everyday_foods_and_cups_are_read():
+    diary = read("date,food,amount\n1,Bred,25 g\n1,banana,182 g\n1,Milk,2 cups")
+    assert diary.days[["Bread", "Tropical Fruits", "Milk"]].iloc[0].tolist() == [1, 1, 2]
 
 
 def test_options_settle_what_a_file_leaves_open():

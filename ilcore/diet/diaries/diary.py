@@ -1,35 +1,44 @@
-"""Read a client's food diary: a list of foods, a table of days by groups, or an ASA24 export."""
+"""Read a client's food diary: a list of foods, a table of days by groups, or another program's export."""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ilcore.diet.diaries.exports import (
+    as_table_file,
+    usual_titles,
+    with_usual_titles,
+    without_void_rows,
+)
+from ilcore.diet.diaries.items import MOST_GRAMS as MOST_GRAMS
+from ilcore.diet.diaries.items import Item, ItemReader, group_item, is_group_name
 from ilcore.diet.diaries.records import (
     DATE_TITLES,
     FOOD_TITLES,
     daily_totals,
     day_labels,
+    own_values,
     people_of,
     person_column,
     select_person,
 )
-from ilcore.diet.foods.groups import GROUPS, SERVING_GRAMS, nutrients_of
-from ilcore.diet.foods.names import find_food, nearest_foods
+from ilcore.diet.foods.groups import GROUPS, NUTRIENTS, SERVING_GRAMS, nutrients_of
+from ilcore.diet.foods.names import OUTSIDE_PREFIXES, find_food, nearest_foods
+from ilcore.diet.foods.usda import VALUES
 from ilcore.errors import InputError
 from ilcore.io.tables import Source, Table, fold, read_table
-from ilcore.support.checks import Record, listed
+from ilcore.support.checks import listed
 
-MOST_GRAMS = 20_000
 _OUNCE = 28.349523125
 _GRAMS_PER = {"g": 1.0, "gr": 1.0, "gram": 1.0, "kg": 1e3, "serving": np.nan}
 _GRAMS_PER |= {"oz": _OUNCE, "ounce": _OUNCE, "lb": 16 * _OUNCE}
-_AMOUNT_TITLES = ("foodamt", "amount", "quantity", "qty", "weight", "")
+_AMOUNT_TITLES = ("foodamt", "amount", "quantity", "qty", "weight", "portion", "")
 _REMARK_TITLES = ("note", "notes", "comment", "comments", "meal", "time", "id", "name", "")
-_EXPECTED = "date, food and amount; or the names of food groups; or ASA24's FoodCode and FoodAmt"
+_EXPECTED = "date and food; or the names of food groups; or FoodCode and FoodAmt"
 
 Servings: TypeAlias = Mapping[str, float] | pd.Series | pd.DataFrame
 
@@ -39,7 +48,8 @@ class Diary:
     """``days`` has the servings of the 38 groups on each day.
 
     ``left_out`` gives the grams a day that are outside the groups, and ``own_nutrients`` the
-    diary's own daily totals, if it has any.
+    diary's own daily totals, if it has any. ``items`` are its rows. Unless it is ``by_group``, each
+    of those counts as its own food.
     """
 
     days: pd.DataFrame
@@ -47,6 +57,9 @@ class Diary:
     person: str | None = None
     left_out: dict[str, float] = field(default_factory=dict)
     own_nutrients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    items: tuple[Item, ...] = ()
+    by_group: bool = True
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of_servings(cls, servings: Servings, name: str = "one day") -> "Diary":
@@ -71,6 +84,15 @@ class Diary:
         totals = days.T.groupby(level=0).sum().T
         return cls(totals.reindex(columns=list(GROUPS), fill_value=0.0).astype(float), name)
 
+    def totals(self) -> pd.DataFrame:
+        """The nutrients of each day."""
+        if self.by_group:
+            return nutrients_of(self.days)
+        values = pd.DataFrame(
+            [item.values for item in self.items], [item.day for item in self.items], VALUES
+        )
+        return values.groupby(level=0).sum().loc[self.days.index, NUTRIENTS.index]
+
     def accuracy(self) -> pd.DataFrame:
         """The diary's own mean totals beside what the group averages make of the same days."""
         own = self.own_nutrients.mean()
@@ -87,18 +109,29 @@ def read_diary(
     decimal: str | None = None,
     day_first: bool | None = None,
     dated: bool = False,
+    corrections: Mapping[str, int | str] | None = None,
 ) -> Diary:
     """One person's diary from a CSV or xlsx file.
 
     ``unit`` is for amounts that state none. Days are told apart by their dates or labels; with
-    ``dated``, they must be dates whose order of day and month is certain.
+    ``dated``, they must be dates whose order of day and month is certain. ``corrections`` says
+    which food, by USDA code or by name, a row's text is to be taken for.
     """
-    return diary_in(diary_table(source, decimal), person, unit, day_first, dated)
+    return diary_in(diary_table(source, decimal), person, unit, day_first, dated, corrections)
 
 
 def diary_table(source: Source, decimal: str | None = None) -> Table:
     """The rows of a diary file, whoever's they are."""
-    return read_table(source, _score, _EXPECTED, decimal)
+    table = with_usual_titles(read_table(as_table_file(source), _score, _EXPECTED, decimal))
+    if (
+        table.find(*FOOD_TITLES) is None
+        and not own_values(table).empty
+        and table.find("meal") is not None
+    ):
+        raise InputError(
+            f"{table.name} has nutrients by meal, and no foods to change. read_daily_nutrients reads it."
+        )
+    return table
 
 
 def diary_in(
@@ -107,26 +140,71 @@ def diary_in(
     unit: str | None = None,
     day_first: bool | None = None,
     dated: bool = False,
+    corrections: Mapping[str, int | str] | None = None,
 ) -> Diary:
     """One person's diary from such a table."""
     table, person = select_person(table, person)
-    table.refuse_summaries()
+    table, notes = without_void_rows(table)
     food, amounts = table.find(*FOOD_TITLES), _amount_columns(table.header)
-    is_list = food is not None and bool(amounts)
-    days = day_labels(table, day_first, dated, one_per_row=not is_list)
-    if food is not None and amounts:
-        grams = pd.DataFrame({"day": days, **_read_list(table, food, amounts, unit)})
+    # A row with a code is a food, even a cereal called Total.
+    table.where(
+        food is None or not text.isdigit() for text in table.texts(food or 0)
+    ).refuse_summaries()
+    days = day_labels(table, day_first, dated, one_per_row=food is None)
+    if food is None:
+        by_group, items = True, _read_grid(table, days, unit)
+    elif by_group := not corrections and _is_by_group(table, food, amounts, unit):
+        items = _read_list(table, days, food, amounts, unit)
     else:
-        grams = _read_grid(table, days, unit)
-    totals = grams.pivot_table(
-        "grams", "day", "food", aggfunc="sum", fill_value=0.0, sort=False
-    ).sort_index()
+        items, remarks = ItemReader(table, food, amounts, unit, corrections or {}).read(days)
+        notes += remarks
+    own = pd.DataFrame() if food is None else daily_totals(table, days)
+    diary = diary_of(items, table.name, by_group)
+    return replace(diary, person=person, own_nutrients=own, notes=tuple(notes))
+
+
+def diary_of(items: Sequence[Item], name: str, by_group: bool = False) -> Diary:
+    """The diary that has these items."""
+    if not any(item.grams != 0 and item.values[0] > 0 for item in items):
+        raise InputError(f"{name} has no food in any of its rows.")
+    grams = pd.DataFrame(
+        [(i.day, _kind(i), i.grams) for i in items], columns=["day", "food", "grams"]
+    )
+    totals = grams.pivot_table("grams", "day", "food", aggfunc="sum", fill_value=0.0).sort_index()
     servings = totals.reindex(columns=list(GROUPS), fill_value=0.0) / SERVING_GRAMS
-    if not servings.to_numpy().any():
-        raise InputError(f"{table.name} has no food in any of the 38 groups.")
     outside = totals.drop(columns=list(GROUPS), errors="ignore").mean().sort_index().to_dict()
-    own = daily_totals(table, days) if is_list else pd.DataFrame()
-    return Diary(servings.rename_axis(columns=None), table.name, person, outside, own)
+    eaten = tuple(item for item in items if item.grams != 0 or not by_group)
+    return Diary(
+        servings.rename_axis(columns=None), name, None, outside, items=eaten, by_group=by_group
+    )
+
+
+def _kind(item: Item) -> str:
+    """Its group, or what it is instead."""
+    if item.food is None and item.description in OUTSIDE_PREFIXES.values():
+        return item.description
+    return item.group or OUTSIDE_PREFIXES.get(item.food.prefix if item.food else 0, "other")
+
+
+def _is_by_group(table: Table, food: int, amounts: dict[int, str | None], unit: str | None) -> bool:
+    """Whether a list speaks of the 38 groups, in their units, and not of single foods."""
+    names, unit_column = table.texts(food), table.find("unit", "units")
+    if not amounts or None in map(find_food, names) or not own_values(table).empty:
+        return False
+    kinds, default = set(), [each for each in (*amounts.values(), unit) if each]
+    for name, cells in zip(names, table.rows):
+        stated = " ".join(
+            str(cells[column]) for column in (*amounts, unit_column) if column is not None
+        )
+        words = re.findall(r"[^\W\d¼-¾⅐-⅞]+", re.sub(r"\d[eE][-+]?\d|nan", "", stated))
+        units, group = {fold(word).removesuffix("s") for word in words or default}, find_food(name)
+        if units - {*_GRAMS_PER, *(() if group in GROUPS else ("ml", "l"))}:
+            return False
+        if is_group_name(name):
+            kinds.add("only a group")
+        elif group in GROUPS and not name.isdigit():
+            kinds.add("group" if "serving" in units or fold(name) == fold(group) else "food")
+    return "only a group" in kinds or kinds == {"group"}
 
 
 def people_in(source: Source) -> list[str]:
@@ -162,10 +240,15 @@ def _amount_columns(header: Sequence[str]) -> dict[int, str | None]:
 
 
 def _score(header: Sequence[str]) -> int:
+    header = usual_titles(list(header))
     titles = {fold(title).replace(" ", "") for title in header}
     has_food = any(fold(title).replace(" ", "") in titles for title in FOOD_TITLES)
     if has_food and _amount_columns(header):
         return 100 + len(header)
+    if titles & {"food", "foodname", "fooditem", "entry"} and len(header) <= 20:
+        return 50 + len(header)
+    if {"date", "meal", "calories"} <= titles:
+        return 1
     groups = sum(
         find_food(_split_unit(title)[0]) in GROUPS for title in header if not title.isdigit()
     )
@@ -197,19 +280,14 @@ def _grams(
 
 
 def _read_list(
-    table: Table, column: int, amounts: dict[int, str | None], fallback: str | None
-) -> Record:
+    table: Table,
+    days: Sequence[Hashable],
+    column: int,
+    amounts: dict[int, str | None],
+    fallback: str | None,
+) -> list[Item]:
     names, unit_column = table.texts(column), table.find("unit", "units")
-    known = {name: find_food(name) for name in set(names)}
-    if unknown := [(line, name) for line, name in zip(table.lines, names) if known[name] is None]:
-        lines = [f"{table.name} has foods that are not one of the 38 groups or a USDA code:"]
-        for line, name in unknown[:10]:
-            fault = f"{name!r}. {nearest_foods(name)}" if name else "no food is named."
-            lines.append(f"row {line}: {fault}")
-        if len(unknown) > 10:
-            lines.append(f"and {len(unknown) - 10} more")
-        raise InputError("\n  ".join(lines))
-    grams = []
+    items = []
     for row, (cells, name) in enumerate(zip(table.rows, names)):
         filled = [index for index in amounts if cells[index] != ""] or list(amounts)[:1]
         if len(filled) > 1:
@@ -219,11 +297,14 @@ def _read_list(
         unit = stated or amounts[amount]
         if stated and amounts[amount] and _unit_size(stated) != _unit_size(str(amounts[amount])):
             raise table.error(row, amount, f"the title's unit is not the row's, {stated!r}.")
-        grams.append(_grams(table, row, amount, str(known[name]), unit, fallback))
-    return {"food": [known[name] for name in names], "grams": grams}
+        kind = str(find_food(name))
+        items.append(
+            group_item(days[row], name, kind, _grams(table, row, amount, kind, unit, fallback))
+        )
+    return items
 
 
-def _read_grid(table: Table, days: Sequence[Hashable], fallback: str | None) -> pd.DataFrame:
+def _read_grid(table: Table, days: Sequence[Hashable], fallback: str | None) -> list[Item]:
     skipped = {table.find(*DATE_TITLES), person_column(table)}
     if (day_column := table.find(*DATE_TITLES)) is not None and table.find("meal", "time") is None:
         for row in np.flatnonzero(pd.Index(days).duplicated())[:1]:
@@ -241,5 +322,5 @@ def _read_grid(table: Table, days: Sequence[Hashable], fallback: str | None) -> 
         for row, day in enumerate(days):
             empty = table.rows[row][column] == ""
             grams = 0.0 if empty else _grams(table, row, column, food, unit, fallback or "serving")
-            entries.append((day, food, grams))
-    return pd.DataFrame(entries, columns=["day", "food", "grams"])
+            entries.append(group_item(day, title, food, grams))
+    return entries

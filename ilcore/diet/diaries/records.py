@@ -8,15 +8,30 @@ import pandas as pd
 
 from ilcore.diet.foods.groups import NUTRIENTS
 from ilcore.diet.foods.names import nutrient_titles
+from ilcore.diet.foods.usda import PATTERNS
 from ilcore.errors import InputError
 from ilcore.io.tables import Table, fold
-from ilcore.support.checks import listed, lookup
+from ilcore.support.checks import Array, listed, lookup
 
 DATE_TITLES = ("IntakeStartDateTime", "date", "day")
 _PEOPLE = ("person", "client", "participant", "patient", "subject")
-_PERSON_TITLES = ("UserName", *(f"{who} {tag}" for who in _PEOPLE for tag in ("", "id", "name")))
+_PERSON_TITLES = (
+    "UserName",
+    "SEQN",
+    *(f"{who} {tag}" for who in _PEOPLE for tag in ("", "id", "name")),
+)
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)(s|r|rs|day|sday|nesday|rsday|urday)?")
-FOOD_TITLES = ("FoodCode", "USDA code", "food", "food group", "food name", "group", "item", "code")
+_NOT_GIVEN = re.compile(r"n/?a|-+|\.", re.IGNORECASE)
+FOOD_TITLES: tuple[str, ...] = (
+    "FoodCode",
+    "USDA code",
+    "food",
+    "food group",
+    "food name",
+    "food item",
+    "group",
+)
+FOOD_TITLES += ("item", "entry", "code")
 
 
 def select_person(table: Table, person: str | None) -> tuple[Table, str | None]:
@@ -54,9 +69,9 @@ def day_labels(
     """Each row's day: a date if all cells are dates, else a label such as "Monday" or "Day 1"."""
     column = table.find(*DATE_TITLES)
     if column is None:
-        if dated or not one_per_row:
+        if dated:
             raise InputError(f"{table.name} has no column called 'date' or 'day'.")
-        return list(range(1, len(table.rows) + 1))
+        return list(range(1, len(table.rows) + 1)) if one_per_row else [1] * len(table.rows)
     # Where each row is a day, one without a label is likely a sum.
     is_daily = one_per_row and table.find("meal", "time") is None
     labels = table.texts(column) if is_daily else filled_down(table, column)
@@ -67,17 +82,50 @@ def day_labels(
     # ASA24 writes the month first; if a spreadsheet has turned that round, the dates show it.
     if dated and day_first is None and table.find("IntakeStartDateTime") is not None:
         dated = False
-    return [pd.Timestamp(moment.date()) for moment in table.dates(column, day_first, dated)]
+    dates = pd.Series(
+        [pd.Timestamp(moment.date()) for moment in table.dates(column, day_first, dated)]
+    )
+    if (recall := table.find("RecallNo")) is not None:
+        # Two recalls of one date are two days, which a second tells apart.
+        order = (
+            pd.Series(pd.factorize(pd.Series(table.texts(recall)))[0]).groupby(dates).rank("dense")
+        )
+        dates += pd.to_timedelta(order - 1, "s")
+    return dates.tolist()
 
 
 def daily_totals(table: Table, days: Sequence[Hashable]) -> pd.DataFrame:
     """The sum on each day of whichever nutrients the table has columns for."""
-    values = {}
-    for key in NUTRIENTS.index:
-        if (column := table.find(*nutrient_titles(key))) is not None:
-            values[key] = table.numbers(column, empty=np.nan)
-    by_day = pd.DataFrame(values, pd.Index(days, name="day")).groupby("day")
+    by_day = own_values(table).set_axis(pd.Index(days, name="day")).groupby("day")
     return by_day.sum(min_count=1).dropna(axis=1, how="all")
+
+
+def own_values(table: Table, with_patterns: bool = False) -> pd.DataFrame:
+    """Each row's nutrients, and perhaps its food patterns, where the table has columns for them."""
+
+    def numbers(*titles: str) -> Array | None:
+        if (column := table.find(*titles)) is None:
+            return None
+        cells = [
+            "" if _NOT_GIVEN.fullmatch(str(row[column])) else row[column] for row in table.rows
+        ]
+        values = np.array(
+            [table.number(row, column, cell, np.nan) for row, cell in enumerate(cells)]
+        )
+        for row in np.flatnonzero(values < 0)[:1].tolist():
+            raise table.error(row, column, "a nutrient cannot be negative.")
+        return values
+
+    found = {key: numbers(*nutrient_titles(key)) for key in NUTRIENTS.index}
+    for key, weights in PATTERNS.items() if with_patterns else ():
+        parts = [numbers(title) for title in weights]
+        is_whole = all(part is not None for part in parts)
+        found[key] = np.array(list(weights.values())) @ np.array(parts) if is_whole else None
+    if with_patterns and found["added_sugar_g"] is None:
+        found["added_sugar_g"] = numbers(
+            "Added Sugars (g)", "Added Sugar (g)", "added sugars", "added sugar"
+        )
+    return pd.DataFrame({k: v for k, v in found.items() if v is not None}, range(len(table.rows)))
 
 
 def person_column(table: Table) -> int | None:

@@ -31,6 +31,9 @@ DIETS = {
     "dairy": {"dairy"},
     "gluten": {"gluten"},
 }
+# MyFitnessPal gives these with no unit. Its calcium, iron and vitamins are shares of a daily value.
+_UNIT_IS_UNDERSTOOD = {key for key in NUTRIENTS.index if key.endswith(("_g", "_kcal"))}
+_UNIT_IS_UNDERSTOOD |= {"cholesterol_mg", "sodium_mg", "potassium_mg"}
 _DIRECTIONS = dict.fromkeys(("less", "fewer", "lower", "low", "reduce", "cut", "decrease"), "less")
 _DIRECTIONS |= dict.fromkeys(("more", "higher", "high", "raise", "increase", "boost"), "more")
 
@@ -111,4 +114,4 @@ def nutrient_titles(key: str) -> list[str]:
     row = NUTRIENTS.loc[key]
     others = [word for word in row["also_called"].split(";") if word and word != "salt"]
     titles = [key, row["asa24"], *(f"{word} {row['unit']}" for word in (row["name"], *others))]
-    return titles + others if key == "energy_kcal" else titles
+    return [*titles, row["name"], *others] if key in _UNIT_IS_UNDERSTOOD else titles

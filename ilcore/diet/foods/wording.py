@@ -4,11 +4,20 @@ import math
 
 from ilcore.diet.foods.groups import NUTRIENTS
 
-DISCLAIMER = "This is decision support built on food-group averages, not medical advice."
+DISCLAIMER = "This is decision support built on tables of average foods, not medical advice."
+
+
+_PATTERNS = {
+    "added_sugar_g": ("Added sugar", "g"),
+    "alcohol_drinks": ("Alcohol", "drinks"),
+    "fruit_and_vegetables_cups": ("Fruit and vegetables", "cups"),
+}
 
 
 def label(key: str) -> str:
     """A nutrient's or a category's name."""
+    if key in _PATTERNS:
+        return _PATTERNS[key][0]
     return (
         NUTRIENTS.at[key, "name"] if key in NUTRIENTS.index else key.replace("_", " ").capitalize()
     )
@@ -16,6 +25,8 @@ def label(key: str) -> str:
 
 def unit(key: str) -> str:
     """A nutrient's unit; a category is counted in servings."""
+    if key in _PATTERNS:
+        return _PATTERNS[key][1]
     return NUTRIENTS.at[key, "unit"] if key in NUTRIENTS.index else "servings"
 
 

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from ilcore.diet.diaries.exports import with_usual_titles, without_void_rows
 from ilcore.diet.diaries.records import DATE_TITLES, daily_totals, day_labels, select_person
 from ilcore.diet.foods.groups import NUTRIENTS
 from ilcore.diet.foods.names import nutrient_titles
@@ -19,6 +20,8 @@ MG_DL_PER_MMOL_L = 18.016
 # Dexcom writes these words for readings beyond its range.
 _RANGE_ENDS = {"low": 40.0, "high": 400.0}
 _GLUCOSE_TITLE = re.compile(r"(glucose value|historic glucose) (mg dl|mmol l)")
+_MOLAR = re.compile("mmol l|ммоль л|毫摩尔 升")
+_BY_WEIGHT = re.compile("mg dl|мг дл|毫克 分升")
 
 
 def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
@@ -27,23 +30,17 @@ def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
     Alerts, calibrations and scans are left out. "Low" and "High" count as 40 and 400.
     """
 
-    def score(header: Sequence[str]) -> int:
-        return len(header) if any(_GLUCOSE_TITLE.fullmatch(fold(title)) for title in header) else 0
-
+    expected = "'Glucose Value' (Dexcom) or Libre's historic glucose, with its unit"
     table = read_table(
-        source, score, "'Glucose Value' (Dexcom) or 'Historic Glucose' (Libre), with its unit"
+        source, lambda header: len(header) if _glucose_columns(header) else 0, expected
     )
-    column = next(
-        i for i, title in enumerate(table.header) if _GLUCOSE_TITLE.fullmatch(fold(title))
-    )
-    clock = next((i for i, title in enumerate(table.header) if "timestamp" in fold(title)), None)
-    kind = table.find("Event Type", "Record Type")
+    column, clock, kind = _glucose_columns(table.header) or (0, None, None)
     if clock is None or kind is None:
         raise InputError(f"{table.name} needs a timestamp column, and an event or record type.")
     table = table.where(text.upper() in ("EGV", "0") for text in table.texts(kind))
     if not table.rows:
         raise InputError(f"{table.name} has no sensor readings.")
-    factor = MG_DL_PER_MMOL_L if "mmol" in fold(table.header[column]) else 1.0
+    factor = MG_DL_PER_MMOL_L if _MOLAR.search(fold(table.header[column])) else 1.0
     values = [
         _RANGE_ENDS.get(str(cells[column]).lower())
         or factor * table.number(row, column, cells[column])
@@ -57,25 +54,40 @@ def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
     return pd.Series(values, times, name="glucose_mg_dl").sort_index(kind="stable")
 
 
+def _glucose_columns(header: Sequence[str]) -> tuple[int, int | None, int | None] | None:
+    """Those of the readings, their times and their kinds. In any language, Libre's are its fifth, third and fourth."""
+    titles = [fold(title) for title in header]
+
+    def first(pattern: str) -> int | None:
+        return next(
+            (index for index, title in enumerate(titles) if re.search(pattern, title)), None
+        )
+
+    if (column := first(f"^{_GLUCOSE_TITLE.pattern}$")) is not None:
+        return column, first("timestamp"), first("^(event|record) type$")
+    column = first(f"{_MOLAR.pattern}|{_BY_WEIGHT.pattern}")
+    start = first(".")
+    return (column, column - 2, column - 1) if column is not None and column - 4 == start else None
+
+
 def read_daily_nutrients(
     source: Source, person: str | None = None, day_first: bool | None = None
 ) -> pd.DataFrame:
-    """Totals by date from an ASA24 Items or Totals export, or from Cronometer. It has the columns that they do."""
+    """Totals by date from ASA24, Cronometer, MyFitnessPal or Lose It, with the nutrients that the file has."""
     known = {fold(title) for key in NUTRIENTS.index for title in nutrient_titles(key)}
 
     def score(header: Sequence[str]) -> int:
         titles = set(map(fold, header))
         return len(titles & known) if any(fold(title) in titles for title in DATE_TITLES) else 0
 
-    table, _ = select_person(
-        read_table(source, score, "a date and nutrients such as KCAL or 'Energy (kcal)'"), person
-    )
+    table = read_table(source, score, "a date and nutrients such as KCAL or 'Energy (kcal)'")
+    table, _ = without_void_rows(select_person(with_usual_titles(table), person)[0])
     # Cronometer's daily summary can list each meal and then their total.
     if (meal := table.find("Group")) is not None and "total" in (
         meals := [fold(text) for text in table.texts(meal)]
     ):
         table = table.where(name == "total" for name in meals)
-    else:
+    elif table.find("FoodCode") is None:
         table.refuse_summaries()
     return daily_totals(table, day_labels(table, day_first, dated=True))
 

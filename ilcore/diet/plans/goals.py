@@ -1,5 +1,6 @@
 """Turn goals such as "less sodium" into constraints that MGIL can bind, all of them together."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from ilcore.diet.plans.regimen import Regimen, content_table
 from ilcore.support.checks import Array
 
 # A goal that the regimen gives no level for asks for this share of change.
-_DEFAULT_CHANGE = 0.2
+DEFAULT_CHANGE = 0.2
 # The client's goal is worth a step if it can move this much, and the regimen's if ten times as much.
 _LEAST_ROOM = 0.01
 # Diets near the best possible are extreme. A level beyond this share of the way there gives way to half.
@@ -48,7 +49,7 @@ def place_goals(
     therefore read off one diet that meets every goal, where all the rows bind at once.
     """
     ahead, notes, placed = limits, list(limits.notes), {}
-    for goal in _all_goals(regimen, prefer):
+    for goal in all_goals(regimen, prefer):
         sign, end = (1, "lower") if goal.direction == "less" else (-1, "upper")
         a = sign * content_table()[goal.key].to_numpy()
         entry = regimen.bounds.reindex([goal.key]).iloc[0]
@@ -62,7 +63,7 @@ def place_goals(
             row, level = f"{goal.key}.{goal.direction}", sign * entry[goal.direction]
             if not level < now and not goal.wanted:
                 continue
-            level = level if level < now else now - _DEFAULT_CHANGE * abs(now)
+            level = level if level < now else now - DEFAULT_CHANGE * abs(now)
 
         best = float(a @ ahead.problem().solve(a))
         if now - level > _MOST_OF_THE_WAY[goal.wanted] * (now - best):
@@ -83,10 +84,12 @@ def place_goals(
     return replace(limits, rows=rows, notes=tuple(notes)), placed
 
 
-def _all_goals(regimen: Regimen, prefer: Sequence[str]) -> list[Goal]:
-    """The client's goals in order, then the regimen's on other nutrients."""
+def all_goals(regimen: Regimen, prefer: Sequence[str], sugar: str = "sugar_g") -> list[Goal]:
+    """The client's goals in order, then the regimen's on other nutrients. "Sugar" alone is ``sugar``."""
     goals: dict[str, Goal] = {}
-    for key, direction in map(parse_goal, prefer):
+    for text in prefer:
+        key, direction = parse_goal(re.sub(r"(?i)added +", "", text))
+        key = sugar if key == "sugar_g" and "total" not in text.lower() else key
         goal = Goal(key, direction, True)
         if goals.setdefault(key, goal) != goal:
             raise InputError(f"{goals[key].words!r} and {goal.words!r} cannot both be goals.")

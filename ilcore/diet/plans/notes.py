@@ -37,6 +37,11 @@ def goal_note(words: str, key: str, level: float | None) -> str:
     return f"{aim}, so the plan aims halfway to the best possible."
 
 
+def part_way_note(words: str, key: str, level: float) -> str:
+    """A client's goal takes more changes than one step may have."""
+    return f"For {words}, {rounded(level)} {unit(key)} takes many changes, so the plan goes part of the way."
+
+
 def conflict_message(
     rows: Rows,
     foods: dict[str, str],
@@ -59,14 +64,22 @@ def conflict_message(
     return text
 
 
+def energy_note(now: pd.Series, planned: pd.Series) -> list[str]:
+    """A note if the plan's energy is far from the diary's."""
+    before, after = now["energy_kcal"], planned["energy_kcal"]
+    if abs(after - before) <= 0.25 * before:
+        return []
+    shift = (
+        f"is {after / before - 1:+.0%} from the diary's"
+        if after < 3 * before
+        else f"rises from {before:,.0f} kcal"
+    )
+    return [f"Energy {shift}. Check the calorie level, and that the diary is complete."]
+
+
 def surprises(now: pd.Series, planned: pd.Series) -> list[str]:
     """Large changes that a dietitian may not want, and how to avoid them."""
-    change, notes = planned / now.where(now > 0) - 1, []
-    if abs(change["energy_kcal"]) > 0.25:
-        notes.append(
-            f"Energy is {change['energy_kcal']:+.0%} from the diary's. Check the calorie level, "
-            "and that the diary is complete."
-        )
+    change, notes = planned / now.where(now > 0) - 1, energy_note(now, planned)
     if change["sugar_g"] > 0.25 and planned["sugar_g"] > 100:
         notes.append(
             "Total sugar rises, as fruit, milk and cereal count toward it. With diabetes, add "

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import count
+from typing import NamedTuple
 
 import jinja2
 import numpy as np
@@ -14,14 +16,25 @@ import pandas as pd
 from ilcore.core.results import Fit
 from ilcore.diet.diaries.diary import Diary
 from ilcore.diet.foods.groups import EXAMPLES, GROUPS, NUTRIENTS, SERVING_GRAMS, nutrients_of
+from ilcore.diet.foods.usda import VALUES
 from ilcore.diet.foods.wording import DISCLAIMER, label, rounded, servings, unit
+from ilcore.diet.plans.changes import Line, average_day, total
 from ilcore.diet.plans.regimen import Regimen, content_table
 from ilcore.support.checks import Record, as_count
 
 FORMAT = 1
 _ALWAYS_SHOWN = ["energy_kcal", "sugar_g", "sodium_mg", "fiber_g"]
+_PATTERNS = VALUES[len(NUTRIENTS) : VALUES.index("meat")]
 # A change below both of these is too small to ask of anyone.
 _LEAST_SERVINGS, _LEAST_GRAMS = 0.05, 8.0
+
+
+class Action(NamedTuple):
+    """One change as advice, and the day's ``nutrients`` once it is made. ``key`` names it to ``reject``."""
+
+    key: str
+    advice: str
+    nutrients: pd.Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +42,8 @@ class Step:
     """One diet on the path. ``changes`` are from the diet before, and ``cost`` is their total in servings.
 
     ``binding`` names the bounds and goals that the diet sits on. ``gains`` says what the step
-    achieves, and ``side_effects`` what else moves by a tenth or more.
+    achieves, and ``side_effects`` what else moves by a tenth or more. In a plan in real foods,
+    ``actions`` are its changes in order, and ``foods`` the whole day after them.
     """
 
     title: str
@@ -39,6 +53,15 @@ class Step:
     changes: pd.Series
     gains: tuple[str, ...]
     side_effects: tuple[str, ...]
+    actions: tuple[Action, ...] = ()
+    foods: tuple[Line, ...] | None = None
+
+    @property
+    def contents(self) -> pd.Series:
+        """The nutrients, and the servings of each kind of food."""
+        if self.foods is None:
+            return self.servings @ content_table()
+        return pd.Series(total(self.foods), VALUES)
 
     @property
     def cost(self) -> float:
@@ -63,12 +86,28 @@ class Step:
     @property
     def advice(self) -> list[str]:
         """The changes as sentences."""
+        if self.foods is not None:
+            return [action.advice for action in self.actions]
         return [
             f"{word} {nudge['food']} ({nudge['examples']}): {mark}{servings(nudge['servings'])} servings "
             f"({nudge['grams']:.0f} g), to {servings(nudge['to'])} a day."
             for sign, word, mark in ((1, "More", "+"), (-1, "Less", "−"))
             for nudge in self.nudges(sign)
         ]
+
+
+def describe_shifts(
+    old: pd.Series, new: pd.Series, gained: Sequence[str], watched: Sequence[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The gains in words, and whatever else that is watched moves by a tenth or more."""
+    moved = [k for k in watched if k not in gained and abs(new[k] - old[k]) >= 0.1 * old[k] > 0]
+
+    def words(keys: Sequence[str]) -> tuple[str, ...]:
+        return tuple(
+            f"{label(k).lower()} {rounded(old[k])} → {rounded(new[k])} {unit(k)}" for k in keys
+        )
+
+    return words(gained), words(moved)
 
 
 def make_steps(
@@ -89,14 +128,9 @@ def make_steps(
             gained = list(lower.index[was_out & new[watched].between(lower - 1e-4, upper + 1e-4)])
         else:
             gained = [key for row in fresh if (key := row.partition(".")[0]) in NUTRIENTS.index]
-        moved = [k for k in watched if k not in gained and abs(new[k] - old[k]) >= 0.1 * old[k] > 0]
-        shifts = {
-            key: f"{label(key).lower()} {rounded(old[key])} → {rounded(new[key])} {unit(key)}"
-            for key in {*gained, *moved}
-        }
         words = " and ".join(goals[row] for row in fresh)
         title = words[:1].upper() + words[1:] if index else "Meet the regimen"
-        gains, side_effects = (tuple(shifts[key] for key in keys) for keys in (gained, moved))
+        gains, side_effects = describe_shifts(old, new, gained, watched)
         steps.append(Step(title, diet, new, fit.binding_names, diet - before, gains, side_effects))
         before, reached = diet, reached.union(fresh)
     return tuple(steps)
@@ -115,6 +149,18 @@ class Plan:
     locked: tuple[str, ...] = ()
 
     @property
+    def in_foods(self) -> bool:
+        """Whether it changes single foods, and not servings of the 38 groups."""
+        return self.steps[0].foods is not None
+
+    @property
+    def now(self) -> pd.Series:
+        """The nutrients of the diary's mean day, and its servings of each kind of food."""
+        if self.in_foods:
+            return pd.Series(total(average_day(self.diary)), VALUES)
+        return self.diary.days.mean() @ content_table()
+
+    @property
     def summary(self) -> str:
         """The regimen, the client and the diary in one line."""
         name, client, days = self.regimen.name, self.regimen.client, len(self.diary.days)
@@ -128,7 +174,9 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """The warnings, what was left out, and how well group averages describe this diary."""
-        notes = list(self.warnings)
+        notes = [*self.warnings, *self.diary.notes]
+        if self.in_foods:
+            return notes
         if self.diary.left_out:
             amounts = ", ".join(
                 f"{kind} ({grams:,.0f} g a day)" for kind, grams in self.diary.left_out.items()
@@ -142,6 +190,15 @@ class Plan:
             notes.append(f"Group averages differ from the diary's own totals by: {gaps}.")
         return notes
 
+    def readings(self) -> list[tuple[str, str]]:
+        """Each different row of the diary, and what it was taken for."""
+        weights = {True: "its own values", False: "{:,.0f} g"}
+        pairs = (
+            (i.text, f"{i.description}, {weights[math.isnan(i.grams)].format(i.grams)}")
+            for i in self.diary.items
+        )
+        return list(dict.fromkeys(pairs))
+
     def food_table(self) -> pd.DataFrame:
         """Servings a day of each group that appears, now and at each step."""
         table = self._diets().T
@@ -151,8 +208,10 @@ class Plan:
         """The regimen's nutrients and categories, now and at each step, with their bounds."""
         goals = [name.partition(".")[0] for name in self.steps[-1].binding]
         shown = {*self.regimen.bounds.index, *_ALWAYS_SHOWN, *goals}
-        keys = [key for key in content_table() if key in shown]
-        amounts = (self._diets() @ content_table()[keys]).T
+        steps = {f"Step {index}": step.contents for index, step in enumerate(self.steps)}
+        amounts = pd.DataFrame({"Now": self.now, **steps})
+        amounts = amounts[amounts.index.isin(shown)]
+        keys = list(amounts.index)
         return self.regimen.bounds[["lower", "upper"]].reindex(keys).join(amounts)
 
     def up_to(self, step: int) -> "Plan":
@@ -173,6 +232,9 @@ class Plan:
                 "advice": step.advice,
                 "gains": list(step.gains),
                 "side_effects": list(step.side_effects),
+                "changes": _changes(step),
+                "foods": _foods(step),
+                "patterns": step.contents.filter(_PATTERNS).to_dict(),
             }
             for index, step in enumerate(self.steps)
         ]
@@ -185,14 +247,21 @@ class Plan:
             "observed": {
                 "days": len(self.diary.days),
                 "servings": usual.to_dict(),
-                "nutrients": nutrients_of(usual).to_dict(),
+                "nutrients": self.now[NUTRIENTS.index].to_dict(),
+                "patterns": self.now.filter(_PATTERNS).to_dict(),
             },
+            "items": [item.to_dict() for item in self.diary.items],
             "steps": steps,
             "left_out_grams_per_day": self.diary.left_out,
             "accuracy": accuracy.to_dict("index"),
             "notes": self.notes,
             "disclaimer": DISCLAIMER,
         }
+
+    @property
+    def sheet(self) -> str:
+        """The name of its page's template."""
+        return "changes.html" if self.in_foods else "sheet.html"
 
     def to_html(self) -> str:
         """A page that prints on one sheet."""
@@ -207,7 +276,14 @@ class Plan:
         for key, row in nutrients.iterrows():
             kind = "nutrient" if key in NUTRIENTS.index else "category"
             rows.append([kind, label(key), unit(key), *row.round(1)])
-        rows += [["step", f"Step {index}: {step.title}"] for index, step in enumerate(self.steps)]
+        for index, step in enumerate(self.steps):
+            rows.append(["step", f"Step {index}: {step.title}"])
+            rows += [["change", action.advice] for action in step.actions]
+        if self.in_foods:
+            rows += [
+                ["diary row", i.text, "g", i.to_dict()["grams"], i.description]
+                for i in self.diary.items
+            ]
         notes = (self.diary.name, self.diary.person, self.summary, *self.notes, DISCLAIMER)
         rows += [["note", text] for text in notes if text]
         buffer = io.StringIO()
@@ -219,18 +295,45 @@ class Plan:
         return pd.DataFrame({"Now": self.diary.days.mean(), **steps}).T
 
     def _repr_html_(self) -> str:
-        return templates().get_template("sheet.html").render(plan=self)
+        return templates().get_template(self.sheet).render(plan=self)
 
     def __repr__(self) -> str:
-        lines = [self.summary]
+        lines, numbers = [self.summary], count(1)
         for index, step in enumerate(self.steps):
             lines += ["", f"Step {index}: {step.title}"]
-            lines += [f"  {text}" for text in step.advice or ["No change is needed."]]
+            marks = [f"{next(numbers)}. " if self.in_foods else "" for _ in step.advice]
+            lines += [f"  {mark}{text}" for mark, text in zip(marks, step.advice)] or [
+                "  No change is needed."
+            ]
             for word, items in (("Gains", step.gains), ("Also", step.side_effects)):
                 if items:
                     lines.append(f"  {word}: {'; '.join(items)}.")
-            lines.append(f"  Cost: {step.cost:.1f} servings a day change.")
+            if not self.in_foods:
+                lines.append(f"  Cost: {step.cost:.1f} servings a day change.")
+        if self.in_foods:
+            lines += [
+                "",
+                "The diary was read as:",
+                *(f"  {text}: {read}" for text, read in self.readings()),
+            ]
         return "\n".join([*lines, "", *self.notes, DISCLAIMER])
+
+
+def _changes(step: Step) -> list[Record]:
+    actions = list(step.actions)
+    if step.foods is None:
+        day = step.servings - step.changes
+        for nudge, advice in zip([*step.nudges(1), *step.nudges(-1)], step.advice):
+            day[nudge["food"]] = nudge["to"]
+            actions.append(Action(nudge["food"], advice, nutrients_of(day)))
+    return [each._asdict() | {"nutrients": each.nutrients.to_dict()} for each in actions]
+
+
+def _foods(step: Step) -> list[Record]:
+    if step.foods is not None:
+        return [line.to_dict() for line in step.foods]
+    grams = (step.servings * SERVING_GRAMS)[step.servings > 0]
+    return [{"code": None, "description": group, "grams": size} for group, size in grams.items()]
 
 
 def _as_text(cell: object) -> object:

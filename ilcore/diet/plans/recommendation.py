@@ -21,6 +21,7 @@ from ilcore.diet.plans.goals import place_goals
 from ilcore.diet.plans.limits import Limits, find_limits
 from ilcore.diet.plans.notes import hidden_foods, surprises
 from ilcore.diet.plans.plan import Plan, make_steps
+from ilcore.diet.plans.real_foods import plan_in_foods
 from ilcore.diet.plans.regimen import Regimen, content_table, load_regimen
 from ilcore.io.tables.grid import Source
 from ilcore.support.checks import Array, Record, as_count, listed, lookup
@@ -60,12 +61,16 @@ def recommend(
     steps: int | None = None,
     mode: str = "practical",
     relax: bool = False,
+    reject: Iterable[str] = (),
 ) -> Plan:
     """The nearest diet that meets the regimen, then one step for each goal.
 
     ``diary`` is a file, a :class:`Diary`, or servings by group. ``prefer`` lists goals such as
     "less sodium" in order; the regimen's own follow, cheapest first, up to ``steps`` (default 3).
     With ``relax``, bounds that conflict are eased instead of raising InfeasibleError.
+
+    A diary of single foods gets a list of changes to those foods. ``exclude`` and ``lock`` then
+    take single foods too, and ``reject`` turns down changes, by their advice or their key.
 
     >>> plan = recommend({"Bread": 4, "Sausages": 2, "Fast Foods": 2}, prefer=["less sodium"])
     >>> [step.title for step in plan.steps[:2]], round(plan.steps[0].nutrients["sodium_mg"])
@@ -75,14 +80,21 @@ def recommend(
         diary = read_diary(diary, person)
     elif not isinstance(diary, Diary):
         diary = Diary.of_servings(diary)
-    if not diary.days.to_numpy().any():
+    if diary.by_group and not diary.days.to_numpy().any():
         raise InputError("The diary has no food in it.")
     usual, wishes = diary.days.mean(), _as_list(prefer)
     if not isinstance(regimen, Regimen):
-        regimen = load_regimen(regimen, sex, age, calories, nutrients_of(usual)["energy_kcal"])
+        regimen = load_regimen(regimen, sex, age, calories, diary.totals()["energy_kcal"].mean())
+    most = max(3, len(wishes)) if steps is None else as_count(steps, "steps")
+    if lookup(mode, MODES, "mode") == 0 and not diary.by_group:
+        lists = _as_list(exclude), _as_list(lock), _as_list(reject)
+        return plan_in_foods(diary, regimen, wishes, *lists, most, relax)
+    if _as_list(reject):
+        raise InputError(
+            "Only a plan in single foods has changes to turn down. Exclude or lock a group."
+        )
     excluded, locked = groups_named(_as_list(exclude)), groups_named(_as_list(lock))
     setting = make_setting(diary.days, regimen, wishes, excluded, locked, mode, relax)
-    most = max(3, len(wishes)) if steps is None else as_count(steps, "steps")
     path = solve_mgil(setting.observed, setting.problem, max_steps=most, **setting.options)
     made = make_steps(usual, _worthwhile(list(path), setting, regimen), regimen, setting.goals)
     missed = [setting.goals[row] for row in setting.preferred if row not in path[-1].binding_names]

@@ -1,7 +1,7 @@
 """Regimens: read their TOML files, and work out one client's bounds. docs/regimens.md has the format."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -21,6 +21,7 @@ _MOST_ABOVE_REFERENCE = 400
 _KCAL_PER_GRAM = {
     "carbohydrate_g": 4,
     "sugar_g": 4,
+    "added_sugar_g": 4,
     "protein_g": 4,
     "fat_g": 9,
     "saturated_fat_g": 9,
@@ -36,12 +37,18 @@ class Regimen:
 
     ``lower`` and ``upper`` must hold. ``less`` and ``more`` are levels to aim at, and ``goal`` names
     a bound that is such a level. A bound lapses if the group that it ``needs`` is excluded.
+    ``food_bounds`` stand in for ``bounds`` in a plan in real foods, which can count added sugar.
     """
 
     name: str
     bounds: pd.DataFrame
     sex: str = "female"
     client: str = ""
+    food_bounds: pd.DataFrame | None = None
+
+    def for_foods(self) -> "Regimen":
+        """With the bounds of a plan in real foods."""
+        return self if self.food_bounds is None else replace(self, bounds=self.food_bounds)
 
     @property
     def relevant(self) -> list[str]:
@@ -105,8 +112,8 @@ def load_regimen(
         energy = as_number(calories, "calories", LEAST_CALORIES, MOST_CALORIES)
         rows = {}
         for section, keys in (
-            ("nutrients", NUTRIENTS.index),
-            ("servings", content_table().columns[len(NUTRIENTS) :]),
+            ("nutrients", [*NUTRIENTS.index, "added_sugar_g", "alcohol_drinks"]),
+            ("servings", [*content_table().columns[len(NUTRIENTS) :], "fruit_and_vegetables_cups"]),
         ):
             for key, entry in content.get(section, {}).items():
                 lookup(key, list(keys), f"entry in [{section}]")
@@ -120,7 +127,11 @@ def load_regimen(
         who, assumed = "woman" if gender == "female" else "man", sex is None or age is None
         client = f"a {who} of {years:g}{' (assumed)' if assumed else ''}, at {energy:,.0f} kcal"
     bounds = pd.DataFrame.from_dict(rows, orient="index")
-    return Regimen(str(content.get("name", label)), bounds, gender, client)
+    only = bounds.pop("only")
+    of_groups = bounds[bounds.index.isin(content_table().columns) & (only != "foods")]
+    return Regimen(
+        str(content.get("name", label)), of_groups, gender, client, bounds[only != "groups"]
+    )
 
 
 def _read(name: str | Path) -> tuple[str, Record]:
@@ -155,13 +166,13 @@ def _resolve(
     if not isinstance(entry, dict):
         raise InputError(f"Write {key} as a table, such as {key} = {{ upper = 100 }}.")
     for field in entry:
-        lookup(field, (*_AMOUNTS, "goal", "per", "needs", "source"), f"field of {key}")
+        lookup(field, (*_AMOUNTS, "goal", "per", "needs", "only", "source"), f"field of {key}")
     units = {"day": 1.0, "1000 kcal": calories / 1000}
     if key in _KCAL_PER_GRAM:
         units["percent of energy"] = calories / 100 / _KCAL_PER_GRAM[key]
     scale = list(units.values())[lookup(entry.get("per", "day"), list(units), f"unit of {key}")]
     # Tables of nutrients go by age, and tables of servings by calorie level.
-    step = age if key in NUTRIENTS.index else max(calories, 1200)
+    step = age if key.endswith(("_g", "_mg", "_mcg", "_kcal", "_drinks")) else max(calories, 1200)
     row: Record = {"lower": -np.inf, "upper": np.inf, "less": np.nan, "more": np.nan}
     for field in _AMOUNTS:
         if field in entry:
@@ -172,6 +183,8 @@ def _resolve(
         lookup(goal, [end for end in ("lower", "upper") if end in entry], f"goal of {key}")
     if needs := entry.get("needs", ""):
         lookup(needs, GROUPS, f"group that {key} needs")
+    if only := entry.get("only", ""):
+        lookup(only, ("groups", "foods"), f"kind of plan for {key}")
     cited = entry.get("source", "not stated")
     known = {"project": "the project's own choice"} | sources
     by_field = cited if isinstance(cited, dict) else {"": cited}
@@ -179,7 +192,7 @@ def _resolve(
         f"{field}: {known.get(str(name), name)}".removeprefix(": ")
         for field, name in by_field.items()
     )
-    return row | {"goal": goal, "needs": needs, "source": source}
+    return row | {"goal": goal, "needs": needs, "only": only, "source": source}
 
 
 def _pick(value: object, sex: str, step: float, what: str) -> float:

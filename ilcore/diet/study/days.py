@@ -63,7 +63,7 @@ def by_stage(cohort: Cohort, results: pd.DataFrame) -> pd.DataFrame:
 def tables_digest(regimen: str) -> str:
     """A hash of the food tables and regimens, so that stored results go stale with them."""
     load_regimen(regimen)
-    files = [*DATA.glob("food_*.csv"), *DATA.glob("regimens/*")]
+    files = [*DATA.glob("food_*"), *DATA.glob("regimens/*")]
     files += [DATA / "dash_servings.toml", Path(regimen)]
     return joblib.hash([file.read_bytes() for file in sorted(files) if file.is_file()])
 

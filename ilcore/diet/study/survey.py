@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ilcore.diet.foods.groups import GROUP_OF_PREFIX, GROUPS, NUTRIENTS, SERVING_GRAMS
+from ilcore.diet.foods.groups import GROUP_OF_PREFIX, GROUPS, SERVING_GRAMS
+from ilcore.diet.foods.usda import read_nutrients
 from ilcore.errors import InputError
 from ilcore.io.downloads import find_data
 
@@ -57,9 +58,7 @@ def read_people(
 
 def read_fndds() -> pd.DataFrame:
     """The 22 nutrients per 100 g of each food code."""
-    table = pd.read_excel(find_data("fndds"), header=1, index_col=0)
-    table.columns = [" ".join(name.split()) for name in table.columns]
-    return table[list(NUTRIENTS["fndds"])].set_axis(NUTRIENTS.index, axis=1)
+    return read_nutrients(find_data("fndds"))
 
 
 def servings_by_person(records: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,252 @@
+"""A plan as changes to the client's own foods: IL and MGIL, with distance counted in changes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ilcore.diet.diaries.diary import Diary
+from ilcore.diet.foods.catalogue import load_catalogue
+from ilcore.diet.foods.groups import NUTRIENTS
+from ilcore.diet.foods.usda import VALUES
+from ilcore.diet.foods.wording import amount, bound_in_words, label, rounded
+from ilcore.diet.plans.changes import (
+    MOST_ORDINARY_COST,
+    Change,
+    Line,
+    average_day,
+    open_changes,
+    servings_of,
+    total,
+)
+from ilcore.diet.plans.choosing import Bounds, choose, in_order
+from ilcore.diet.plans.goals import DEFAULT_CHANGE, Goal, all_goals
+from ilcore.diet.plans.notes import energy_note, goal_note, lapsed_note, part_way_note
+from ilcore.diet.plans.plan import Action, Plan, Step, describe_shifts
+from ilcore.diet.plans.regimen import Regimen
+from ilcore.diet.plans.wishes import Wish, read_wishes
+from ilcore.errors import InfeasibleError, InputError
+from ilcore.support.checks import Array, listed
+
+# A goal's step has at most so many changes, and each must take it this share of the way.
+_MOST_FOR_A_GOAL = {True: 4, False: 2}
+_LEAST_PROGRESS = {True: 0.05, False: 0.2}
+_PRICE_OF_EASING = 200.0
+_MOST_FRUIT = 6.0  # DASH servings, beyond which no goal adds more
+
+
+def plan_in_foods(
+    diary: Diary,
+    regimen: Regimen,
+    prefer: Sequence[str],
+    exclude: Sequence[str],
+    lock: Sequence[str],
+    reject: Sequence[str],
+    most_steps: int,
+    relax: bool,
+) -> Plan:
+    """Step 0 meets the regimen in few changes. Each later step keeps those, and binds one more goal."""
+    regimen, day = regimen.for_foods(), average_day(diary)
+    excluded, locked = read_wishes(exclude), read_wishes(lock, is_lock=True)
+    planner = _Planner(day, regimen, excluded, locked, reject)
+    planner.meet_regimen(relax)
+    goals = all_goals(regimen, prefer, sugar="added_sugar_g")
+    for goal in goals:
+        if len(planner.steps) <= most_steps:
+            planner.pursue(goal)
+        elif goal.wanted:
+            planner.notes.append(f"These steps do not reach {goal.words!r}.")
+    notes = [*planner.notes, *_remarks(day, planner.steps[-1], excluded)]
+    return Plan(
+        diary, regimen, "practical", tuple(planner.steps), tuple(notes), tuple(exclude), tuple(lock)
+    )
+
+
+class _Planner:
+    """Holds the day as the steps so far leave it, and the changes that are still open."""
+
+    def __init__(
+        self,
+        day: list[Line],
+        regimen: Regimen,
+        excluded: list[Wish],
+        locked: list[Wish],
+        reject: Sequence[str],
+    ) -> None:
+        self.day, self.regimen, self.excluded, self.locked = day, regimen, excluded, locked
+        self.steps: list[Step] = []
+        self.notes: list[str] = []
+        self.must_go = [
+            line for line in day if any(w.covers(line.food, line.name) for w in excluded)
+        ]
+        for wish in locked:
+            kept = [line for line in day if wish.covers(line.food, line.name)]
+            if both := [line.name for line in kept if line in self.must_go]:
+                raise InputError(f"{listed(both)} cannot be both excluded and locked.")
+            if not kept and not (wish.group or wish.kinds):
+                raise InputError(
+                    f"The diary has no {wish.text!r} to keep. It has {listed(line.name for line in day)}."
+                )
+        every = open_changes(day, excluded, locked)
+        refused = {each.key for each in every if each.key in reject or each.advice in reject}
+        self.open = [each for each in every if each.key not in refused]
+        self.bounds = self._regimen_bounds()
+
+    def meet_regimen(self, relax: bool) -> None:
+        """Step 0."""
+        values = total(self.day)
+        chosen = choose(values, self.bounds, self.open, self.must_go)
+        if chosen is None:
+            prices = np.full(len(self.bounds.names), _PRICE_OF_EASING)
+            if (chosen := choose(values, self.bounds, self.open, self.must_go, prices)) is None:
+                raise InfeasibleError(
+                    "An excluded food is in the diary, and every change to it was turned down."
+                )
+            self._ease(values + sum(change.effect for change in chosen), relax)
+        self._take("Meet the regimen", in_order(values, self.bounds, chosen), None)
+
+    def pursue(self, goal: Goal) -> None:
+        """A step to the goal's level, or as far toward it as a few changes go."""
+        sign = -1 if goal.direction == "less" else 1
+        row, values = sign * np.eye(len(VALUES))[VALUES.index(goal.key)], total(self.day)
+        entry, now = self.regimen.bounds.reindex([goal.key]).iloc[0], float(row @ values)
+        end = "lower" if goal.direction == "less" else "upper"
+        level = sign * entry[end if entry["goal"] == end else goal.direction]
+        if not level > now:
+            if not goal.wanted:
+                return
+            level = now + DEFAULT_CHANGE * max(abs(now), 1.0)
+        name = f"{goal.key}.{goal.direction}"
+        aimed = self.bounds.plus(name, row, level)
+        price = aimed.sizes[-1] / (level - now) / _LEAST_PROGRESS[goal.wanted]
+        prices = np.append(np.full(len(self.bounds.names), np.inf), price)
+        fruit = VALUES.index("fruit")
+        room = max(_MOST_FRUIT - values[fruit], 0.5)
+        mild = [c for c in self.open if c.cost < MOST_ORDINARY_COST and c.effect[fruit] <= room]
+        chosen = choose(values, aimed, mild, (), prices, _MOST_FOR_A_GOAL[goal.wanted]) or []
+        reached = now + float(sum(row @ change.effect for change in chosen))
+        if goal.wanted and reached < level:
+            self.notes.append(
+                part_way_note(goal.words, goal.key, sign * level)
+                if reached > now
+                else goal_note(goal.words, goal.key, None)
+            )
+        if reached > now:
+            self.bounds = self.bounds.plus(name, row, min(level, reached - 1e-9 * abs(reached)))
+            self._take(
+                goal.words[:1].upper() + goal.words[1:], in_order(values, aimed, chosen), goal.key
+            )
+
+    def _regimen_bounds(self) -> Bounds:
+        if unknown := [key for key in self.regimen.bounds.index if key not in VALUES]:
+            self.notes.append(
+                f"Single foods have no count of {listed(map(label, unknown))}, so that is not enforced."
+            )
+        known = replace(self.regimen, bounds=self.regimen.bounds.drop(index=unknown))
+        rows = known.rows(pd.DataFrame(np.eye(len(VALUES)), columns=VALUES))
+        for name, (_, side) in list(rows.items()):
+            needs = known.bounds.at[name.partition(".")[0], "needs"]
+            is_gone = any(
+                wish.group == needs or (needs == "Milk" and "dairy" in wish.kinds)
+                for wish in self.excluded
+            )
+            if side > 0 and needs and is_gone:
+                self.notes.append(lapsed_note(name, rows.pop(name)[1], needs))
+        matrix = np.reshape([row for row, _ in rows.values()], (-1, len(VALUES)))
+        return Bounds(tuple(rows), matrix, np.array([side for _, side in rows.values()]))
+
+    def _ease(self, nearest: Array, relax: bool) -> None:
+        """Let the bounds that the nearest day misses give way, or say that they would have to."""
+        bounds, reached = self.bounds, self.bounds.rows @ nearest
+        missed = np.flatnonzero(bounds.shortfalls(nearest) > 1e-9).tolist()
+        eased = [
+            f"{bound_in_words(name, bounds.sides[i])} to {amount(name, reached[i], outward=True)}"
+            for i, name in enumerate(bounds.names)
+            if i in missed
+        ]
+        if missed and not relax:
+            wishes = [
+                *(f"no {w.text}" for w in self.excluded),
+                *(f"{w.text} locked" for w in self.locked),
+            ]
+            under = f" with {'; '.join(wishes)}" if wishes else ""
+            raise InfeasibleError(
+                f"No changes were found that meet the regimen{under}. The nearest day would ease "
+                f"{', and '.join(eased)}. To take it, ease the bounds (--relax).",
+                [
+                    *(w.text for w in (*self.excluded, *self.locked)),
+                    *(bounds.names[i] for i in missed),
+                ],
+            )
+        if missed:
+            self.notes.append(f"No diet met every bound, so these were eased: {'; '.join(eased)}.")
+
+    def _take(self, title: str, changes: list[Change], goal: str | None) -> None:
+        before, actions = self.day, []
+        for change in changes:
+            self.day = change.applied(self.day)
+            actions.append(Action(change.key, change.advice, _series(self.day)[NUTRIENTS.index]))
+        taken = {claim for change in changes for claim in change.claims}
+        self.open = [each for each in self.open if taken.isdisjoint(each.claims)]
+        old, new = _series(before), _series(self.day)
+        missed = zip(
+            self.bounds.names,
+            self.bounds.shortfalls(old.to_numpy()),
+            self.bounds.shortfalls(new.to_numpy()),
+        )
+        gained = (
+            [goal]
+            if goal
+            else [name.partition(".")[0] for name, was, now in missed if was > 1e-9 >= now]
+        )
+        gains, side_effects = describe_shifts(
+            old, new, gained, [k for k in self.regimen.bounds.index if k in VALUES]
+        )
+        room = (self.bounds.rows @ new.to_numpy() - self.bounds.sides) / self.bounds.sizes
+        binding = tuple(
+            name
+            for name, left in zip(self.bounds.names, room)
+            if left < 0.01 or name.endswith((".less", ".more"))
+        )
+        self.bounds = replace(
+            self.bounds, sides=np.minimum(self.bounds.sides, self.bounds.rows @ new.to_numpy())
+        )
+        servings = servings_of(self.day)
+        self.steps.append(
+            Step(
+                title,
+                servings,
+                new[NUTRIENTS.index],
+                binding,
+                servings - servings_of(before),
+                gains,
+                side_effects,
+                tuple(actions),
+                tuple(self.day),
+            )
+        )
+
+
+def _series(day: Sequence[Line]) -> pd.Series:
+    return pd.Series(total(day), VALUES)
+
+
+def _remarks(day: list[Line], last: Step, excluded: list[Wish]) -> list[str]:
+    now, notes = _series(day), []
+    if not load_catalogue().is_exact:
+        notes.append(
+            "Warning: USDA's food tables are not on this computer, so each food without values of its own "
+            "counts as the average of its WWEIA category. Totals may be off by a tenth or more."
+        )
+    if drinks := [line for line in day if line.values[VALUES.index("alcohol_drinks")] > 0.05]:
+        notes.append(
+            f"Alcohol counts: {listed(line.name for line in drinks)} gives {total(drinks)[0]:,.0f} kcal a day, in "
+            f"{rounded(now['alcohol_drinks'])} standard drinks. Less of it lowers blood pressure."
+        )
+    notes += energy_note(now, last.nutrients)
+    if excluded:
+        notes.append(
+            "Warning: exclusions go by USDA's recipes and names, and are not safe for allergies. Check labels."
+        )
+    return notes

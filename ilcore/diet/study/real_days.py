@@ -1,0 +1,111 @@
+"""Plans in real foods for the survey's own days, each recounted from FNDDS without the planner's code."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from ilcore.diet.diaries.diary import read_diary
+from ilcore.diet.plans.recommendation import recommend
+from ilcore.diet.study.cohort import Cohort
+from ilcore.diet.study.days import tables_digest
+from ilcore.diet.study.survey import read_fndds, read_food_records
+from ilcore.errors import InfeasibleError, InputError
+from ilcore.io.downloads import find_data
+from ilcore.support.batch import run_batch
+from ilcore.support.checks import Record
+
+
+@dataclass(frozen=True)
+class FoodTask:
+    """All that one person's plan depends on."""
+
+    person: int
+    records: tuple[tuple[int, float], ...]
+    sex: str
+    age: int
+    regimen: str
+    tables: str
+
+
+def run_food_plans(
+    cohort: Cohort, regimen: str = "dash", workers: int | None = None, progress: bool = True
+) -> pd.DataFrame:
+    """Step 0 for each person's first day of food records, by person. It needs the real data.
+
+    ``status`` is "planned", "infeasible" or "not covered". ``meets`` says whether the recount meets
+    every bound, ``changes`` counts them, and ``best_three`` is the share of the summed relative
+    shortfall that the first three close. Nutrients are given as ``now …`` and ``planned …``.
+    """
+    records, tables = read_food_records().dropna(subset="grams"), tables_digest(regimen)
+    records = records[records["person"].isin(cohort.people.index)]
+    tasks = [
+        FoodTask(
+            int(person),
+            tuple(zip(rows["code"], rows["grams"])),
+            sex,
+            max(int(age), 1),
+            regimen,
+            tables,
+        )
+        for person, rows in records.groupby("person")
+        for sex, age in [cohort.people.loc[person, ["sex", "age"]]]
+    ]
+    rows = run_batch(plan_foods, tasks, f"{regimen}, in foods", workers, progress)
+    return pd.DataFrame(rows).set_index("person")
+
+
+def plan_foods(task: FoodTask) -> Record:
+    """The row of :func:`run_food_plans` for one person."""
+    text = "FoodCode,FoodAmt\n" + "".join(f"{code},{grams}\n" for code, grams in task.records)
+    try:
+        diary = read_diary(("records", text.encode()))
+        plan = recommend(diary, task.regimen, sex=task.sex, age=task.age, steps=0)
+    except (InfeasibleError, InputError) as error:
+        status = "infeasible" if isinstance(error, InfeasibleError) else "not covered"
+        return {"person": task.person, "status": status, "meets": False}
+    content, bounds = plan.to_dict(), plan.regimen.bounds
+    step = content["steps"][0]
+    now, planned = recount(content["items"]), recount(step["foods"])
+
+    def shortfall(totals: pd.Series) -> float:
+        below, above = (
+            1 - totals / bounds["lower"].where(bounds["lower"] > 0),
+            totals / bounds["upper"] - 1,
+        )
+        return float(below.clip(lower=0).sum() + above.clip(lower=0).sum())
+
+    keys = list(step["nutrients"])
+    third = pd.Series(step["changes"][:3][-1]["nutrients"]) if step["changes"] else now[keys]
+    return (
+        {
+            "person": task.person,
+            "status": "planned",
+            "meets": shortfall(planned) < 1e-9,
+            "changes": len(step["changes"]),
+            "best_three": 1 - shortfall(third) / (shortfall(now[keys]) or 1.0),
+            "recount_gap": float(
+                (pd.Series(content["observed"]["nutrients"]) / now[keys] - 1).abs().max()
+            ),
+        }
+        | now.add_prefix("now ").to_dict()
+        | planned.add_prefix("planned ").to_dict()
+    )
+
+
+def recount(foods: list[Record]) -> pd.Series:
+    """The nutrients of some foods, each a ``code`` and its ``grams``, straight from USDA's files."""
+    table = _per_100_grams()
+    return table.loc[[food["code"] for food in foods]].T @ [food["grams"] / 100 for food in foods]
+
+
+@cache
+def _per_100_grams() -> pd.DataFrame:
+    patterns = pd.read_csv(find_data("fped"), index_col=0).rename(
+        columns=lambda name: name.split()[0]
+    )
+    return read_fndds().assign(
+        added_sugar_g=4.2 * patterns["ADD_SUGARS"],
+        alcohol_drinks=patterns["A_DRINKS"],
+        fruit_and_vegetables_cups=patterns["F_TOTAL"] + patterns["V_TOTAL"],
+    )
