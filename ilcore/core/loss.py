@@ -1,6 +1,7 @@
 """The paper's distance D(z), summed over all observations, for each loss."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -57,10 +58,10 @@ class AbsoluteLoss:
 
     def __init__(self, X: Array, weights: Array) -> None:
         self.count, self.mean, self.weights, self.X = len(X), X.mean(axis=0), weights, X
-        self.centre = np.quantile(X, 0.5, axis=0, method="lower")
+        self.ordered = np.sort(X.T)
+        self.centre = self.ordered[:, (self.count - 1) // 2].copy()
         self.floor = float(np.abs(X - self.centre).sum(axis=0) @ weights)
-        self.scatter = self.count * X.var(axis=0)
-        self.pieces = self._pieces()
+        self.scatter = ((X - self.mean) ** 2).sum(axis=0)
 
     def excess(self, z: Array) -> float:
         """D(z) less its least value over all of space."""
@@ -75,7 +76,28 @@ class AbsoluteLoss:
         """The loss of data that pulls on z the same way, from only this far off."""
         return AbsoluteLoss(np.clip(self.X, z - reach, z + reach), self.weights)
 
-    def _pieces(self) -> Pieces:
+    def each_excess(self, moves: Array) -> Array:
+        """Each variable's part of the excess, after these moves from the centre; 0 for an infinite one."""
+        data = self.corners[0][:, 1:-1]
+        finite = np.where(np.isfinite(moves), moves, 0.0)[..., None]
+        return (np.abs(data - finite) - np.abs(data)).sum(axis=-1) * self.weights
+
+    @cached_property
+    def corners(self) -> tuple[Array, Array]:
+        """By variable: its observations in order, from the centre and between ±inf, and its excess at each."""
+        size, count = self.ordered.shape
+        points, values = np.zeros((2, size, count + 2))
+        points[:, 1:-1] = self.ordered - self.centre[:, None]
+        rises = np.diff(points[:, 1:-1]) * (2 * np.arange(1, count) - count)
+        middle = (count + 1) // 2
+        values[:, middle + 1 : -1] = rises[:, middle - 1 :].cumsum(axis=1)
+        values[:, 1:middle] = -rises[:, : middle - 1][:, ::-1].cumsum(axis=1)[:, ::-1]
+        points[:, 0], points[:, -1] = -np.inf, np.inf
+        return points, values * self.weights[:, None]
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """The same loss as the variables of a linear program."""
         parts, total = [], 0
         for j, column in enumerate((self.X - self.centre).T):
             for sign in (1.0, -1.0):
@@ -88,7 +110,7 @@ class AbsoluteLoss:
                 total += len(width)
             if total > MAX_L1_PIECES:
                 raise InputError(
-                    f"ℓ1 loss takes at most {MAX_L1_PIECES:,} distinct values over all variables. "
+                    f"A Pyomo solver takes at most {MAX_L1_PIECES:,} distinct values under ℓ1 loss. "
                     "Round the observations, or use loss='l2', which has no such limit."
                 )
         return Pieces(*(np.concatenate(part) for part in zip(*parts)))

@@ -1,5 +1,6 @@
 """Choose and run a solver for linear IL, GIL and MGIL."""
 
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -13,21 +14,24 @@ from ilcore.errors import InputError, SolverError
 from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime
+
+_FALLBACK = {"l2": "scip", "l1": "highs"}
 
 
 def choose_solver(solver: Solver, loss: str, theta: str) -> str:
     """The solver that "auto" stands for, or the named one if it can be used."""
     if not isinstance(solver, str):
         raise InputError(f"A linear model takes a solver's name, not {solver!r}.")
-    searchable = loss == "l2" and theta == "signed"
+    searchable = theta == "signed"
     if solver == "auto":
-        return "faces" if searchable else "scip" if loss == "l2" else "highs"
+        return "faces" if searchable else _FALLBACK[loss]
     if solver != "faces":
         from ilcore.linear.adapter import require_solver
 
         require_solver(solver)
     elif not searchable:
-        raise InputError("solver='faces' needs loss='l2' and signed θ. Use solver='auto'.")
+        raise InputError("solver='faces' needs signed θ. Use solver='auto'.")
     return solver
 
 
@@ -82,18 +86,35 @@ class LinearEngine(Engine):
 
     def _search(self, goal: Goal) -> Found | None:
         if self.solver == "faces":
-            if goal == Goal():
-                with suppress(Undecided):
-                    return self.patterns.nearest_boundary()
-            from ilcore.linear.faces.search import Unconfirmed, search
-
-            try:
-                return search(self.patterns, goal, self.deadline)
-            except Unconfirmed:
-                self.solver = "scip"
+            with suppress(Undecided):
+                return self._by_faces(self.patterns, goal)
+            self.solver = _FALLBACK[self.loss.name]
+        elif self._automatic and self.problem.theta != "signed" and self.loss.name == "l1":
+            # No nonnegative θ does better than the best signed one, which may itself have one.
+            with suppress(Undecided, OutOfTime):
+                halfway = (time.monotonic() + self.deadline) / 2
+                found = self._by_faces(
+                    Patterns(self.problem, self.patterns.loss, True), goal, halfway
+                )
+                if found is None or (
+                    found.status == "optimal" and self.patterns.meets(found.z, goal)
+                ):
+                    return found
         from ilcore.linear.mip import search as search_by_mip
 
         return search_by_mip(self.patterns, goal, self.solver, self.deadline, self._automatic)
+
+    def _by_faces(
+        self, patterns: Patterns, goal: Goal, deadline: float | None = None
+    ) -> Found | None:
+        if not len(patterns.region.live):
+            return None
+        if goal == Goal() and self.loss.name == "l2":
+            with suppress(Undecided):
+                return patterns.nearest_boundary()
+        from ilcore.linear.faces.search import search
+
+        return search(patterns, goal, self.deadline if deadline is None else deadline)
 
     def certify(self, found: Found) -> tuple[Array, Multipliers]:
         return self.problem.aligned_objective(found.z, self.loss.mean)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ilcore.core.goals import Found, Goal
 from ilcore.core.loss import Loss
 from ilcore.core.parameter_set import NonnegativeSet
 from ilcore.linear.problem import LinearProblem
-from ilcore.linear.projection import SquaredProjector, make_projector
+from ilcore.linear.projection import Projector, SquaredProjector, make_projector
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
 
@@ -22,23 +23,34 @@ class Undecided(Exception):
 
 
 class Patterns:
-    """The binding patterns of one problem, measured against one set of observations."""
+    """The binding patterns of one problem, measured against one set of observations.
 
-    def __init__(self, problem: LinearProblem, loss: Loss) -> None:
+    With ``any_theta``, θ may have either sign whatever the problem says.
+    """
+
+    def __init__(self, problem: LinearProblem, loss: Loss, any_theta: bool = False) -> None:
         self.problem, self.loss, self.region = problem, loss, problem.region
-        self.projector = make_projector(problem.region, loss)
+        self.any_theta = any_theta or problem.theta == "signed"
+
+    @cached_property
+    def projector(self) -> Projector:
+        """Solves the convex problem of one pattern."""
+        return make_projector(self.region, self.loss)
+
+    def meets_rows(self, z: Array, goal: Goal) -> bool:
+        """Whether z is feasible, binds some row, and meets the goal."""
+        slacks, tolerance, live = self.problem.slacks(z), self.region.tolerance(z), self.region.live
+        binding = live[slacks[live] <= tolerance].tolist()
+        loose = slacks[list(set(goal.relevant).difference(binding))]
+        is_clear = not (loose < goal.slack - tolerance).any() and slacks.min() >= -tolerance
+        return bool(binding) and is_clear and goal.is_met(binding)
 
     def meets(self, z: Array, goal: Goal) -> bool:
         """Whether z meets the goal and is optimal for some θ."""
-        binding = self.problem.binding_rows(z)
-        if not goal.is_met(binding):
-            return False
-        loose = [row for row in goal.relevant if row not in binding]
-        if (self.problem.slacks(z)[loose] < goal.slack - self.region.tolerance(z)).any():
-            return False
-        if self.problem.theta == "signed":
-            return bool(binding)
-        return self.problem.objectives_of(binding) is not None
+        problem = self.problem
+        return self.meets_rows(z, goal) and (
+            self.any_theta or problem.objectives_of(problem.binding_rows(z)) is not None
+        )
 
     def evaluate(self, on: Sequence[int], goal: Goal) -> Found | None:
         """The best point of the pattern in which the rows ``on`` bind, if it meets the goal."""
@@ -117,7 +129,7 @@ class Patterns:
             rows = [row for row in undecided if row in goal.relevant]
         else:
             rows = undecided
-        if self.problem.theta == "nonnegative":
+        if not self.any_theta:
             allowed = self.region.in_order(on + undecided)
             objectives = self.problem.objectives_of(allowed)
             if not isinstance(objectives, NonnegativeSet) or objectives.witness is None:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from functools import cache, lru_cache
 
 from ilcore.diet.foods.groups import EXAMPLES, GROUP_OF_PREFIX, GROUPS, MADE_OF, NUTRIENTS
 from ilcore.errors import InputError
@@ -61,6 +62,7 @@ _NUTRIENT_OF_WORD = {
 }
 
 
+@lru_cache(maxsize=4096)
 def find_food(text: str) -> str | None:
     """The group with this name or USDA code, or the kind of thing outside the groups."""
     if re.fullmatch(r"[0-9]{8}|[0-9]{2}", text):
@@ -109,6 +111,7 @@ def parse_goal(text: str) -> tuple[str, str]:
     return _NUTRIENT_OF_WORD[nutrient], _DIRECTIONS[direction]
 
 
+@cache
 def nutrient_titles(key: str) -> list[str]:
     """The column titles under which exports give this nutrient, in our unit."""
     row = NUTRIENTS.loc[key]

@@ -12,8 +12,8 @@ from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array
 
 # The search stops within this much of the least cost, or after so many nodes: the same on any computer.
-_GAP, _MOST_NODES = 0.25, 250
-_MOST_CANDIDATES = 110
+_GAP, _MOST_NODES = 0.6, 40
+_MOST_CANDIDATES = 60
 # A bound is met with this share to spare, so that rounding in a recount cannot break it.
 _SPARE = 1e-4
 

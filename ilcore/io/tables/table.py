@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Self
 
@@ -26,6 +26,11 @@ def fold(text: object) -> str:
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", str(text)).casefold()))
 
 
+@lru_cache(maxsize=4096)
+def _squeezed(title: str) -> str:
+    return fold(title).replace(" ", "")
+
+
 @dataclass(frozen=True)
 class Table:
     """``rows`` are as wide as ``header``; ``lines`` are their numbers in the file."""
@@ -39,8 +44,8 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there."""
-        folded = [fold(title).replace(" ", "") for title in self.header]
-        for name in (fold(name).replace(" ", "") for name in names):
+        folded = self._titles
+        for name in map(_squeezed, names):
             if folded.count(name) > 1:
                 raise InputError(
                     f"{self.name} has two columns called {self.header[folded.index(name)]!r}."
@@ -48,6 +53,10 @@ class Table:
             if name in folded:
                 return folded.index(name)
         return None
+
+    @cached_property
+    def _titles(self) -> list[str]:
+        return [_squeezed(title) for title in self.header]
 
     def where(self, keep: Iterable[bool]) -> Self:
         """Only some rows."""

@@ -1,4 +1,4 @@
-"""The exact face search for squared loss and signed θ. See docs/face-search.md.
+"""The exact face search, for both losses. See docs/face-search.md.
 
-Numba checks only a function's own file for changes: after editing ``kernels.py``, touch ``tree.py``.
+Numba checks only a function's own file for changes: after editing one file here, touch those that import it.
 """

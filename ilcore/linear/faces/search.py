@@ -1,91 +1,127 @@
-"""Pose a goal to the compiled tree, watch the clock, and check what comes back."""
+"""Run a compiled search under the clock, and help a long one with good points and a better bound."""
 
-import math
 import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from ilcore.core.goals import Found, Goal
-from ilcore.linear.faces.kernels import make_scratch
-from ilcore.linear.faces.tree import FINISHED, STALLED, Task, advance, lower_bound, make_stack
+from ilcore.linear.faces.posing import Posed, pose
+from ilcore.linear.faces.posing import Unconfirmed as Unconfirmed
+from ilcore.linear.faces.walk import walk_to_goal
 from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.projection import SquaredProjector
-from ilcore.numerics.cones import solve_equalities
-from ilcore.support.clock import OutOfTime, until
+from ilcore.support.clock import OutOfTime
 
-# Compiled code cannot be interrupted, so it returns after about this many multiplications.
-_WORK_PER_CALL = 20_000_000
-_MOST_BYTES = 4 * 2**30
-_MOST_INHERITED = 50
-
-
-class Unconfirmed(Exception):
-    """Rounding or memory stopped the search, or a second solver does not agree with its answer."""
+# After so many calls of the tree, each further one is followed by a try at a better point.
+_CALLS_ALONE, _MOST_VAIN_TRIES = 5, 150
+_ROWS_FREED = (3, 4, 5, 6, 8)
 
 
 def search(patterns: Patterns, goal: Goal, deadline: float) -> Found | None:
-    """The best point that meets the goal, or None if there is none."""
-    projector, loss, live = patterns.projector, patterns.loss, patterns.region.live
-    assert isinstance(projector, SquaredProjector)
-    # Under signed θ, a point is optimal for some θ as soon as any row binds.
-    is_il = not (goal.count or goal.inherited)
-    relevant = np.arange(len(live)) if is_il else np.sort(projector.position[list(goal.relevant)])
-    preferred = np.zeros(len(live), dtype=np.int64)
-    preferred[projector.position[list(goal.preferred)]] = 1
-    rows, sides = projector.rows, projector.sides
-    inherited = np.sort(projector.position[list(goal.inherited)])
-    unit, offset = loss.count * projector.stiffness, loss.excess(projector.anchor)
-    if len(inherited) > _MOST_INHERITED:
-        # Each inherited row would take a level of the stack, so start from their face instead.
-        start, free = solve_equalities(rows[inherited], sides[inherited])
-        rows, sides, inherited = rows @ free.T, sides - rows @ start, inherited[:0]
-        offset += unit * float(start @ start)
-    count, size = rows.shape
-    node_work = 1 + count * size**2 * len(relevant) // 4
-    task = Task(
-        inherited=inherited,
-        needed=1 if is_il else goal.count if goal.exact else max(goal.count, goal.min_preferred),
-        preferred=preferred,
-        min_preferred=goal.min_preferred,
-        margins=goal.slack / projector.lengths,
-        tolerance=projector.tolerance + 1e-13 * np.sqrt(offset / unit),
-        prices_candidates=node_work < 50 * _WORK_PER_CALL,
-    )
-    if (len(task.inherited) + task.needed + 1) * rows.nbytes > _MOST_BYTES:
-        raise Unconfirmed
-    stack = make_stack(rows, sides, relevant, task)
-    scratch = make_scratch(size, count)
-    nodes = max(1, _WORK_PER_CALL // node_work)
+    """The best point that meets the goal under signed θ, or None if there is none."""
+    if goal == Goal() and (nearest := _on_the_boundary(patterns)):
+        return nearest
+    posed, found = pose(patterns, goal), None
+    is_open = posed.advance()
+    tries = _better_points(patterns, goal, posed, deadline)
+    for calls in count():
+        is_late = is_open and time.monotonic() >= deadline
+        has_point = np.isfinite(posed.stack.best_value[0])
+        if is_open and ((is_late and not has_point) or (calls >= _CALLS_ALONE and not is_late)):
+            with suppress(OutOfTime):
+                if better := next(tries, None):
+                    posed.must_beat(found := better)
+        if is_late or not is_open:
+            break
+        is_open = posed.advance()
 
-    depth = advance(stack, task, scratch, FINISHED, nodes)
-    first = None
-    if depth >= 0 and np.isinf(stack.best_value[0]):
-        # A long search is worth a good start, and a timed-out one needs a point to return.
-        try:
-            if (first := patterns.dive(goal, deadline, exhaustive=False)) is None:
-                return None
-            stack.best_value[0] = (first.excess - offset) / unit * (1 + 1e-8)
-        except (Undecided, OutOfTime):
-            pass
-    start_value = stack.best_value[0] if first else np.inf
-    while depth >= 0 and time.monotonic() < deadline:
-        depth = advance(stack, task, scratch, depth, nodes)
-    if depth == STALLED:
-        raise Unconfirmed
-
-    best = first
-    if stack.best_value[0] < start_value:
-        chosen = {*goal.inherited, *live[stack.best_rows[1:]].tolist()}
-        with until(math.inf):
-            best = patterns.evaluate(patterns.region.in_order(chosen), goal)
-        expected = offset + unit * stack.best_value[0]
-        allowed = 1e-6 * expected + 1e3 * unit * task.tolerance * (
-            np.sqrt(expected / unit) + task.tolerance
-        )
-        if best is None or abs(best.excess - expected) > allowed:
-            raise Unconfirmed
-    if depth == FINISHED:
+    best = posed.best() or found
+    if not is_open:
         return best._replace(bound=best.excess) if best else None
     if best is None:
         raise OutOfTime
-    return best._replace(bound=offset + unit * lower_bound(stack, task, depth), status="time_limit")
+    return best._replace(
+        bound=max(posed.bound(), _joint_bound(patterns, goal)), status="time_limit"
+    )
+
+
+def _on_the_boundary(patterns: Patterns) -> Found | None:
+    """IL, if the region's nearest point binds a row already, as for data outside it."""
+    with suppress(Unconfirmed):
+        posed = pose(patterns, Goal(), needed=0)
+        posed.advance()
+        if best := posed.best():
+            return best._replace(bound=best.excess)
+    return None
+
+
+def _better_points(
+    patterns: Patterns, goal: Goal, posed: Posed, deadline: float
+) -> Iterator[Found | None]:
+    """One try at a time: a dive, walks until there is a point, and then searches around the best."""
+    best, rng, can_walk = posed.best(), np.random.default_rng(0), goal.exact and not goal.inherited
+    if best is None:
+        with suppress(Undecided):
+            best = patterns.dive(goal, deadline, exhaustive=False)
+        best = best or (walk_to_goal(patterns, goal, 0) if can_walk else None)
+        yield best
+    vain = 0
+    while can_walk and vain < _MOST_VAIN_TRIES:
+        best, vain = posed.best() or best, vain + 1
+        tried = _nearby(patterns, goal, best, rng) if best else walk_to_goal(patterns, goal, vain)
+        is_better = tried and (best is None or tried.excess < best.excess * (1 - 1e-9))
+        if is_better:
+            best, vain = tried, 0
+        yield tried if is_better else None
+
+
+def _nearby(patterns: Patterns, goal: Goal, best: Found, rng: np.random.Generator) -> Found | None:
+    """The best point, in one call of a tree, that keeps all but a few of this one's rows."""
+    on = [row for row in patterns.problem.binding_rows(best.z) if row in goal.relevant]
+    kept = tuple(rng.permutation(on)[rng.choice(_ROWS_FREED) :].tolist())
+    rest = replace(
+        goal,
+        inherited=kept,
+        relevant=tuple(row for row in goal.relevant if row not in kept),
+        count=goal.count - len(kept),
+        preferred=tuple(row for row in goal.preferred if row not in kept),
+        min_preferred=max(goal.min_preferred - len(set(kept).intersection(goal.preferred)), 0),
+    )
+    with suppress(Unconfirmed):
+        posed = pose(patterns, rest)
+        posed.must_beat(best)
+        for _ in range(4):
+            if not posed.advance():
+                break
+        return posed.best()
+    return None
+
+
+def _joint_bound(patterns: Patterns, goal: Goal) -> float:
+    """A bound from needing r rows at once, where the tree's counts only the dearest of them.
+
+    From the projection, a move v must close the gaps g of r rows: Σ w_i g_i² ≤ λ_max(A'WA)·‖v‖².
+    """
+    projector = patterns.projector if patterns.loss.name == "l2" else None
+    if not isinstance(projector, SquaredProjector) or goal.count < 2 or projector.rows.size > 10**6:
+        return 0.0
+    with suppress(OutOfTime):
+        if (z := projector.project(())) is None:
+            return 0.0
+        place = projector.position[list(goal.relevant)]
+        rows = projector.rows[place]
+        gaps = (
+            np.maximum(patterns.problem.slacks(z)[list(goal.relevant)], 0)
+            / projector.lengths[place]
+        ) ** 2
+        most = 0.0
+        for cap in np.quantile(gaps, np.linspace(0.1, 1, 10)):
+            weights = np.minimum(1, cap / (gaps + 1e-300)) * (gaps > 0) + 1e-12
+            closed = np.sort(weights * gaps)[: goal.count].sum()
+            most = max(most, closed / np.linalg.eigvalsh((rows.T * weights) @ rows)[-1])
+        return patterns.loss.excess(z) + patterns.loss.count * projector.stiffness * most
+    return 0.0

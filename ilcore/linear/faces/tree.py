@@ -6,7 +6,7 @@ ones as its candidates and gives up the rest. The children thus partition the no
 candidate j's bound is a bound on all of child j.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ilcore.support.checks import Array, Indices
 
 FINISHED, STALLED = -1, -2
 # A node must beat the incumbent by this share, so that ties keep the first answer.
-_IMPROVEMENT = 1e-10
+IMPROVEMENT = 1e-10
 
 
 class Task(NamedTuple):
@@ -68,7 +68,7 @@ def make_stack(rows: Array, sides: Array, relevant: Indices, task: Task) -> Stac
     return stack
 
 
-def lower_bound(stack: Stack, task: Task, depth: int) -> float:
+def lower_bound(stack: Any, task: Task, depth: int) -> float:
     """No set of rows costs less than this: each is done with, or is under a child yet to open."""
     waiting = [
         stack.bounds[level, stack.cursor[level]]
@@ -110,7 +110,7 @@ def advance(stack: Stack, task: Task, scratch: Scratch, depth: int, nodes: int) 
 
 @compiled
 def _cutoff(stack: Stack) -> float:
-    return stack.best_value[0] * (1 - _IMPROVEMENT)
+    return stack.best_value[0] * (1 - IMPROVEMENT)
 
 
 @compiled
@@ -170,7 +170,7 @@ def _open(stack: Stack, task: Task, scratch: Scratch, depth: int) -> bool:
         extra = gap**2 / length if length > FLAT**2 else np.inf if gap > 0 else 0.0
         ruled_out = need_preferred == need and not task.preferred[row]
         bounds[position] = np.inf if ruled_out else max(bounds[position], value + extra)
-    _sort(candidates, bounds, size)
+    sort_by(candidates, bounds, size)
 
     # With more than one row to go, the exact cost of each candidate repays its projection.
     viable = np.searchsorted(bounds[:size], cutoff)
@@ -181,15 +181,20 @@ def _open(stack: Stack, task: Task, scratch: Scratch, depth: int) -> bool:
             cost = base + nearest(normals, sides, k, row, cutoff - base, tolerance, scratch)
             bounds[position] = cost if cost > bounds[position] else bounds[position]
             viable -= cost >= cutoff
-    _sort(candidates, bounds, size)
+    sort_by(candidates, bounds, size)
 
-    # The first child is the first with enough candidates, and enough preferred ones, up to it.
-    for position in range(size):
-        need_preferred -= task.preferred[candidates[position]]
-        if position + 1 >= need and need_preferred <= 0:
-            stack.cursor[depth] = position
-            break
+    stack.cursor[depth] = first_child(candidates, size, task.preferred, need, need_preferred)
     return True
+
+
+@compiled
+def first_child(candidates: Indices, size: int, preferred: Indices, need: int, wanted: int) -> int:
+    """The first with enough candidates, and enough preferred ones, up to it; ``size`` if none."""
+    for position in range(size):
+        wanted -= preferred[candidates[position]]
+        if position + 1 >= need and wanted <= 0:
+            return position
+    return size
 
 
 @compiled
@@ -201,7 +206,7 @@ def _squared_length(normals: Array, k: int, row: int) -> float:
 
 
 @compiled
-def _sort(rows: Indices, keys: Array, size: int) -> None:
+def sort_by(rows: Indices, keys: Array, size: int) -> None:
     """Insertion sort: stable, in place, and quick on lists that are nearly in order."""
     for position in range(1, size):
         row, key = rows[position], keys[position]
