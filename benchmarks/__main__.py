@@ -12,6 +12,8 @@ from ilcore.support.files import ROOT, write_text
 
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "solvers": linear.solvers,
+    "solvers_l1": lambda: linear.solvers("l1"),
+    "hard": linear.hard,
     "size": linear.size,
     "observations": linear.observations,
     "convex": convex.reliability,

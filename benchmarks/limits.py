@@ -11,7 +11,7 @@ import pandas as pd
 import ilcore
 from benchmarks.measure import in_own_process, timed
 from ilcore import diet
-from ilcore.diet.foods.groups import GROUPS
+from ilcore.diet.foods.catalogue import load_catalogue
 
 
 def _problem(n: int, m: int, K: int) -> tuple[Any, Any]:
@@ -40,9 +40,11 @@ def _observations(rows: int, suffix: str) -> Callable[[Path], float]:
 
 def _diary(days: int) -> Callable[[Path], float]:
     def run(folder: Path) -> float:
-        foods = np.random.default_rng(0).choice(GROUPS, 20 * days)
-        dates = pd.date_range("2026-01-01", periods=days).repeat(20)
-        pd.DataFrame({"date": dates, "food": foods, "grams": 70}).to_csv(folder / "diary.csv")
+        common = sorted(load_catalogue().foods.values(), key=lambda food: -food.records)[:150]
+        names = [food.description for food in common if food.category < 9000]
+        foods = np.random.default_rng(0).choice(names, 16 * days)
+        dates = pd.date_range("2026-01-01", periods=days).repeat(16)
+        pd.DataFrame({"date": dates, "food": foods}).to_csv(folder / "diary.csv")
         return timed(diet.recommend, folder / "diary.csv")[1]
 
     return run
@@ -54,10 +56,12 @@ _JOBS = {
     "… n = 1,000, m = 2,000, K = 1,000": _solve(1000, 2000, 1000, "l2"),
     "… ℓ1 loss, n = 10, m = 20, K = 100 (usual)": _solve(10, 20, 100, "l1"),
     "… ℓ1 loss, n = 10, m = 20, K = 1,000": _solve(10, 20, 1000, "l1"),
+    "… ℓ1 loss, n = 10, m = 20, K = 100,000": _solve(10, 20, 100_000, "l1"),
     "Read and fit a CSV of 10,000 × 10 (usual)": _observations(10_000, "csv"),
     "… 100,000 × 10": _observations(100_000, "csv"),
     "… xlsx, 10,000 × 10": _observations(10_000, "xlsx"),
-    "A plan from a diary of 7 days (usual)": _diary(7),
+    "A plan from a typed diary of one day (usual)": _diary(1),
+    "… 7 days": _diary(7),
     "… 70 days": _diary(70),
 }
 

@@ -11,54 +11,81 @@ import pandas as pd
 
 import ilcore
 from benchmarks.measure import in_own_process, timed
+from ilcore.core.loss import LossName
 from ilcore.experiments import Instance, make_instance
 
 TIME_LIMIT = 10.0
+_OPEN_SOLVER = {"l2": "SCIP", "l1": "HiGHS"}
 
 
-def solvers() -> pd.DataFrame:
+def solvers(loss: LossName = "l2") -> pd.DataFrame:
     """GIL at n = 10, m = 20, on one instance for each binding level and noise level."""
     cases = [(binding, noise) for binding in (1, 5, 10) for noise in (0, 0.05, 0.2, 0.5)]
-    instances = [make_instance(seed, "IL", *case) for seed, case in enumerate(cases)]
-    _compare(instances[0], 2)  # compile and import before any clock runs
+    count = 5 if loss == "l1" else None
+    instances = [make_instance(seed, "IL", *case, K=count) for seed, case in enumerate(cases)]
+    _compare(instances[0], 2, loss)  # compile and import before any clock runs
     means = {
-        str(r): np.exp(np.log(pd.DataFrame([_compare(each, r) for each in instances])).mean())
+        str(r): np.exp(np.log(pd.DataFrame([_compare(each, r, loss) for each in instances])).mean())
         for r in (1, 3, 5, 8, 10)
     }
     table = pd.DataFrame(means).T
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
-    for rival in ("Gurobi", "SCIP"):
+    for rival in ("Gurobi", _OPEN_SOLVER[loss]):
         table[f"{rival} ÷ search"] = table[f"{rival} ms"] / table["search ms"]
     return table.rename_axis("r").reset_index()
 
 
-def _compare(instance: Instance, r: int) -> dict[str, float]:
+def _compare(instance: Instance, r: int, loss: LossName) -> dict[str, float]:
     """Milliseconds for each solver. Raises if their optima differ."""
     X, A, b = instance.X, instance.problem.A, instance.problem.b
 
     def fresh(solver: str) -> tuple[Any, float]:
         # A new problem each time, so that the call pays for analysing the region too.
-        return timed(ilcore.solve_gil, X, ilcore.LinearProblem(A, b, 0, 10), r, solver=solver)
+        return timed(
+            ilcore.solve_gil, X, ilcore.LinearProblem(A, b, 0, 10), r, loss=loss, solver=solver
+        )
 
-    searches, (scip, scip_seconds) = [fresh("faces") for _ in range(3)], fresh("scip")
-    fit, gurobi_seconds, rivals = searches[0][0], math.nan, [(scip.distance, 1e-5)]
+    searches, (other, other_seconds) = (
+        [fresh("faces") for _ in range(5)],
+        fresh(_OPEN_SOLVER[loss].lower()),
+    )
+    fit, gurobi_seconds, rivals = searches[0][0], [], [(other.distance, 1e-5)]
     if find_spec("gurobipy"):
-        from benchmarks.gurobi_reference import solve_with_gurobi
+        from benchmarks.gurobi_reference import L1_FORMS, solve_with_gurobi
 
-        runs = [solve_with_gurobi(X, instance.problem, r, 600) for _ in range(3)]
-        gurobi_seconds = statistics.median(seconds for _, seconds, _ in runs)
-        rivals.append((runs[0][0], 2e-4))  # Gurobi stops at a relative gap of 1e-4
+        for form in L1_FORMS if loss == "l1" else ["l2"]:
+            runs = [solve_with_gurobi(X, instance.problem, r, 600, form) for _ in range(3)]
+            gurobi_seconds.append(statistics.median(seconds for _, seconds, _ in runs))
+            rivals.append((runs[0][0], 2e-4))  # Gurobi stops at a relative gap of 1e-4
     for distance, tolerance in rivals:
         if fit.solver != "faces" or not math.isclose(
-            fit.distance, distance, rel_tol=tolerance, abs_tol=1e-5
+            fit.distance,
+            distance,
+            rel_tol=tolerance,
+            abs_tol=tolerance * (25 if loss == "l1" else 1),
         ):
             raise AssertionError(f"The optima differ at r = {r}: {fit.distance} and {distance}.")
-    search_seconds = statistics.median(seconds for _, seconds in searches)
     return {
-        "search ms": 1e3 * search_seconds,
-        "Gurobi ms": 1e3 * gurobi_seconds,
-        "SCIP ms": 1e3 * scip_seconds,
+        "search ms": 1e3 * statistics.median(seconds for _, seconds in searches),
+        "Gurobi ms": 1e3 * min(gurobi_seconds, default=math.nan),
+        f"{_OPEN_SOLVER[loss]} ms": 1e3 * other_seconds,
     }
+
+
+def hard() -> pd.DataFrame:
+    """The best point and the gap when time runs out, beside Gurobi's."""
+    from benchmarks.gurobi_reference import solve_with_gurobi
+
+    rows = []
+    for n, r in ((30, 27), (30, 30), (50, 25), (50, 45), (50, 50)):
+        instance = make_instance(0, "IL", binding=3, noise=0.05, n=n, m=2 * n)
+        fit = ilcore.solve_gil(instance.X, instance.problem, r, time_limit=TIME_LIMIT)
+        distance, _, gap = solve_with_gurobi(instance.X, instance.problem, r, TIME_LIMIT)
+        theirs = (distance, f"{gap:.0%}") if distance < math.inf else ("no point", "")
+        rows.append((n, r, fit.distance, f"{fit.gap:.0%}", *theirs))
+    return pd.DataFrame(
+        rows, columns=["n", "r", "search D", "search gap", "Gurobi D", "Gurobi gap"]
+    )
 
 
 def size() -> pd.DataFrame:
@@ -97,10 +124,14 @@ def observations() -> pd.DataFrame:
         instance = make_instance(0, K=count)
         X, problem = instance.X, instance.problem
         solve = min(timed(ilcore.solve_gil, X, problem, 5)[1] for _ in range(7))
+        absolute = min(timed(ilcore.solve_gil, X, problem, 5, loss="l1")[1] for _ in range(3))
+        path = min(timed(ilcore.solve_mgil, X, problem, loss="l1")[1] for _ in range(3))
         one_pass = min(timed(X.mean, axis=0)[1] for _ in range(7))
         tracemalloc.start()
         ilcore.solve_gil(X, problem, 5)
         extra = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        rows.append((count, 1e3 * solve, 1e3 * one_pass, X.nbytes / 2**20, extra / 2**20))
-    return pd.DataFrame(rows, columns=["K", "GIL ms", "X.mean ms", "data MB", "extra peak MB"])
+        times = [1e3 * seconds for seconds in (one_pass, solve, absolute, path)]
+        rows.append((count, X.nbytes / 2**20, *times, extra / 2**20))
+    titles = ["X.mean ms", "GIL ms", "GIL ℓ1 ms", "whole MGIL path ℓ1 ms", "GIL's extra peak MB"]
+    return pd.DataFrame(rows, columns=["K", "data MB", *titles])

@@ -1,5 +1,6 @@
 """The command line: a thin shell on the library's calls."""
 
+import gc
 import io
 import sys
 import warnings
@@ -49,6 +50,8 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # Loading the libraries makes many objects and no garbage.
+    gc.set_threshold(100_000)
     try:
         app()
     except IlcoreError as error:

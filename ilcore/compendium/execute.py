@@ -1,11 +1,13 @@
 """Find notebooks and run them through papermill."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import joblib
 import nbformat
 import papermill
 from jupyter_client.manager import AsyncKernelManager
@@ -17,6 +19,9 @@ from ilcore.errors import IlcoreError, InputError
 from ilcore.support.checks import Record, listed, lookup
 from ilcore.support.files import IS_CHECKOUT, NOTEBOOKS, ROOT, atomic_path
 
+# The notebooks of these folders share cached solves, so they run in order. All else runs side by side.
+_CHAINS, _MOST_AT_ONCE = ("experiments/", "diet/"), 4
+Job = tuple[str, Path, Path, Record]
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -92,18 +97,31 @@ def reproduce(
     folder = output_folder(out, quick)
     executed = (ROOT / "build" if folder == FIGURES else folder) / "notebooks"
 
-    failures = []
+    values = {"quick": quick, "out": str(folder), **overrides}
+    chains: dict[str, list[Job]] = {}
     for name, path in chosen.items():
+        own = {key: value for key, value in values.items() if key in accepted[name]}
+        chain = next((each for each in _CHAINS if name.startswith(each)), name)
+        chains.setdefault(chain, []).append((name, path, executed / f"{name}.ipynb", own))
+    longest_first = sorted(chains.values(), key=len, reverse=True)
+    workers = min(len(chains), joblib.cpu_count(), _MOST_AT_ONCE)
+    pool = joblib.Parallel(1 if overrides.get("workers") in (1, "1") else workers, batch_size=1)
+    results = pool(joblib.delayed(_run_chain)(jobs, Path.cwd()) for jobs in longest_first)
+    return folder, [NotebookError(*failure) for failures in results for failure in failures]
+
+
+def _run_chain(jobs: Sequence[Job], folder: Path) -> list[tuple[str, bool]]:
+    os.chdir(folder)
+    failures = []
+    for name, source, target, parameters in jobs:
         print(f"Running {name}", file=sys.stderr)
         started = time.monotonic()
-        values = {"quick": quick, "out": str(folder), **overrides}
         try:
-            own = {key: value for key, value in values.items() if key in accepted[name]}
-            execute(name, path, executed / f"{name}.ipynb", own)
+            execute(name, source, target, parameters)
             print(f"Finished {name} in {time.monotonic() - started:.0f} s", file=sys.stderr)
         except NotebookError as error:
-            failures.append(error)
-    return folder, failures
+            failures.append((str(error), error.bad_input))
+    return failures
 
 
 def execute(name: str, source: Path, target: Path, parameters: Record) -> None:

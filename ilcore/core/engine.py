@@ -64,7 +64,7 @@ class Engine(ABC):
         # A point in hand is not given up for want of the time to prove it optimal.
         with until(math.inf):
             theta, multipliers = self.certify(found)
-        slacks = self.problem.slacks(found.z)
+        slacks = self.problem.slacks(found.z).tolist()
         fit = Fit(
             model=model,
             problem=self.problem,

@@ -1,7 +1,9 @@
 """Simultaneous confidence intervals for the mean of the observations, which is the latent decision."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
-from scipy.special import stdtrit
 
 from ilcore.support.checks import Array
 
@@ -21,7 +23,7 @@ def mean_box(
     Cornish–Fisher term (Johnson, 1978) at an upper bound on the skewness. It fades as 1/√K.
     With ``skewness=None`` the noise is known to be symmetric, and nothing is stretched.
     """
-    quantile = -stdtrit(count - 1, (1 - level) / (2 * len(mean)))
+    quantile = student_quantile(count - 1, (1 - level) / (2 * len(mean)))
     half = quantile * np.sqrt(scatter / (count - 1) / count)
     if skewness is None:
         return mean - half, mean + half
@@ -29,3 +31,26 @@ def mean_box(
     doubt = _SKEW_ERRORS * np.sqrt(6 / count)
     below, above = (1 + stretch * np.maximum(doubt + side * skewness, 0) for side in (-1, 1))
     return mean - below * half, mean + above * half
+
+
+@lru_cache(maxsize=256)
+def student_quantile(freedom: int, tail: float) -> float:
+    """The t with P(T > t) = ``tail``, below ½. Loading SciPy's would be a quarter of a small command's time."""
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    ratios, weights = (1 + nodes) / (1 - nodes), 2 * weights / (1 - nodes) ** 2
+    scale = (
+        math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(freedom * math.pi) / 2
+    )
+    t = 2.0
+    for _ in range(100):
+        # Newton's method on the logarithm of the tail, by quadrature in units of its own length.
+        length = 2 * (freedom + t**2) / ((freedom + 1) * (t + 1))
+        logs = scale - (freedom + 1) / 2 * np.log1p(
+            (t + length * np.append(0, ratios)) ** 2 / freedom
+        )
+        mills = length * float(weights @ np.exp(logs[1:] - logs[0]))
+        step = (logs[0] + math.log(mills) - math.log(tail)) * mills
+        t = max(t + step, t / 4)
+        if abs(step) < 1e-12 * t:
+            break
+    return float(t)

@@ -1,7 +1,7 @@
 """Whether a polyhedron {G x ≥ h, E x = e} has a point, and which rows are slack at none."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ilcore.errors import SolverError
 from ilcore.numerics.lp import LinearProgram
@@ -29,11 +29,11 @@ def least_violation(G: Array, h: Array, E: Array, e: Array) -> tuple[Array, floa
     here, and the list is empty unless it holds. Equalities are numbered after the inequalities.
     """
     rows, sides = (
-        sparse.vstack([sparse.csr_array(part) for part in (G, E, -E)]),
+        scipy.sparse.vstack([scipy.sparse.csr_array(part) for part in (G, E, -E)]),
         np.concatenate([h, e, -e]),
     )
     size = G.shape[1]
-    matrix = sparse.hstack([rows, sparse.csr_array(np.ones((len(sides), 1)))])
+    matrix = scipy.sparse.hstack([rows, scipy.sparse.csr_array(np.ones((len(sides), 1)))])
     program = LinearProgram(matrix, sides, lower=np.append(np.full(size, -np.inf), 0.0))
     best = program.minimize(np.append(np.zeros(size), 1.0))
     if best is None:
@@ -55,9 +55,12 @@ def relative_interior(
     Each linear program gives a little slack to as many undecided rows as it can.
     """
     count, size = G.shape
-    blocks = [[sparse.csr_array(G), -sparse.eye_array(count)], [sparse.csr_array(E), None]]
+    blocks = [
+        [scipy.sparse.csr_array(G), -scipy.sparse.eye_array(count)],
+        [scipy.sparse.csr_array(E), None],
+    ]
     program = LinearProgram(
-        sparse.block_array(blocks),
+        scipy.sparse.block_array(blocks),
         np.append(h, e),
         np.append(np.full(count, np.inf), e),
         np.append(np.full(size, -np.inf), np.zeros(count)),

@@ -7,8 +7,8 @@ from itertools import compress
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ilcore.core.parameter_set import NonnegativeSet, ParameterSet, SignedSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
@@ -43,7 +43,7 @@ _SAVED = (*_NUMBERS, "variable_names", "constraint_names", "equality_names", "th
 
 _MARKS = ("integer", "negated")
 
-Matrix: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+Matrix: TypeAlias = "ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix"
 Bounds = Vector | Sequence[float | None] | None
 
 
@@ -71,7 +71,7 @@ class LinearProblem(Problem):
         b: Vector,
         lower: Bounds = None,
         upper: Bounds = None,
-        A_eq: Matrix | None = None,
+        A_eq: "Matrix | None" = None,
         b_eq: Vector | None = None,
         variable_names: Iterable[str] | None = None,
         constraint_names: Iterable[str] | None = None,
@@ -247,12 +247,13 @@ class LinearProblem(Problem):
 
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
         self.require_continuous()
-        sizes, sides = np.abs(mean) + spread, np.append(self.h, self.e)
-        tolerance = 1e-7 * min(1.0, np.abs(sides).max(initial=0))
-        rows = np.vstack([self.G, self.E])
-        require_comparable(rows, sizes, tolerance, self.variable_names)
-        misses = np.append(-self.slacks(mean), np.abs(self.E @ mean - self.e))
-        row = far_row(rows, sides, misses, sizes)
+        shares, sides, misses = np.abs(self.G), self.h, self.h - self.G @ mean
+        if len(self.E):
+            shares, sides = np.vstack([shares, np.abs(self.E)]), np.append(sides, self.e)
+            misses = np.append(misses, np.abs(self.E @ mean - self.e))
+        sizes = np.abs(mean) + spread
+        require_comparable(shares, sides, sizes, self.variable_names)
+        row = far_row(shares, sides, misses, sizes)
         return None if row is None else ((self.row_names + self.equality_names)[row], misses[row])
 
     def aligned_objective(self, z: Array, mean: Array) -> tuple[Array, Multipliers]:
@@ -266,14 +267,16 @@ class LinearProblem(Problem):
     def multipliers(self, z: Array, theta: Array) -> Multipliers:
         """Multipliers that prove z optimal for θ, or come nearest to doing so."""
         tight = np.flatnonzero(self.slacks(z) <= self.region.tolerance(z))
-        span = split_space(self.E)[0]
-        normals = without_span(self.G[tight], span)
-        # Rounding must not turn a row inside the equalities' span into a direction.
-        normals[np.abs(normals).max(axis=1, initial=0) < 1e-11] = 0.0
+        span, normals = self.E, self.G[tight]
+        if len(span):
+            normals = without_span(normals, span := split_space(span)[0])
+            # Rounding must not turn a row inside the equalities' span into a direction.
+            normals[np.abs(normals).max(axis=1, initial=0) < 1e-11] = 0.0
         weights = np.zeros(len(self.G))
         weights[tight] = cone_weights(normals, without_span(theta, span))
-        rest = theta - weights @ self.G
-        shares = np.linalg.lstsq(self.E.T, rest, rcond=1e-11)[0] if len(self.E) else self.e
+        shares: Any = self.e
+        if len(self.E):
+            shares = np.linalg.lstsq(self.E.T, theta - weights @ self.G, rcond=1e-11)[0]
         m = len(self.A)
         rows = (weights / self._lengths)[:m]
         return Multipliers(rows, weights[m:] @ self.G[m:], shares / self._equality_lengths)
@@ -305,9 +308,7 @@ class LinearProblem(Problem):
 
 def _matrix(values: Matrix, what: str) -> Array:
     # A sparse matrix is measured before it is made dense.
-    matrix = (
-        values if isinstance(values, sparse.sparray | sparse.spmatrix) else as_floats(values, what)
-    )
+    matrix: Any = values if hasattr(values, "toarray") else as_floats(values, what)
     if matrix.ndim == 2:
         require_within_limits(matrix.shape[1], matrix.shape[0])
     matrix = as_floats(matrix, what)

@@ -1,9 +1,10 @@
 """With the binding pattern fixed, the inverse problem is convex: solve it exactly."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ilcore.core.loss import AbsoluteLoss, Loss, SquaredLoss
 from ilcore.linear.region import Region
@@ -48,12 +49,15 @@ class SquaredProjector:
         sides[loose] += slack / self.lengths[loose]
         start, free = solve_equalities(self.rows[tight], sides[tight])
         along, needed = self.rows @ free.T, sides - self.rows @ start
-        varies = np.einsum("ij,ij->i", along, along) > RANK_TOLERANCE**2
+        lengths = np.sqrt(np.vecdot(along, along))
+        varies = lengths > RANK_TOLERANCE
         missed = np.concatenate([needed[~varies], -needed[tight]]).max(initial=0)
-        if missed > self.tolerance + 1e-13 * np.abs(start).max(initial=0):
+        if missed > self.tolerance + 1e-13 * math.sqrt(start @ start):
             return None
-        unit, lengths = unit_rows(along[varies])
-        step = certain_shortest_point(unit, needed[varies] / lengths, self.tolerance)
+        lengths = lengths[varies]
+        step = certain_shortest_point(
+            along[varies] / lengths[:, None], needed[varies] / lengths, self.tolerance
+        )
         if step is None:
             return None
         z = self.anchor + (start + step @ free) @ self.basis
@@ -74,9 +78,13 @@ class AbsoluteProjector:
         rows = np.vstack([region.G[region.live], region.hull_rows])
         self.sides = region.h[region.live] - region.G[region.live] @ loss.centre
         level = region.hull_rows @ (region.inside - loss.centre)
-        moves = sparse.csr_array((pieces.sign, (pieces.variable, np.arange(count))), (size, count))
+        moves = scipy.sparse.csr_array(
+            (pieces.sign, (pieces.variable, np.arange(count))), (size, count)
+        )
         self.program = LinearProgram(
-            sparse.block_array([[sparse.csr_array(rows), None], [-sparse.eye_array(size), moves]]),
+            scipy.sparse.block_array(
+                [[scipy.sparse.csr_array(rows), None], [-scipy.sparse.eye_array(size), moves]]
+            ),
             np.concatenate([self.sides, level, np.zeros(size)]),
             np.concatenate([np.full(len(self.sides), np.inf), level, np.zeros(size)]),
             np.append(np.full(size, -np.inf), np.zeros(count)),

@@ -36,7 +36,11 @@ class Region:
         self._unit = min(1.0, float(np.abs(np.concatenate([h, e])).max(initial=0)) or 1.0)
         self._widths: dict[int, float] = {}
         # A dense projection finds an interior point soonest, if the problem is small and has one.
-        if G.shape[1] > _MOST_DENSE or not self._find_roomy_point(opposite_bounds(G, h)):
+        is_small = G.shape[1] <= _MOST_DENSE
+        if not (
+            is_small
+            and (self._find_roomy_point([]) or self._find_roomy_point(opposite_bounds(G, h)))
+        ):
             self._find_any_point()
         self.live = self.live[np.lexsort((h[self.live], *G[self.live].round(9).T))]
 
@@ -46,8 +50,8 @@ class Region:
 
     def violation(self, z: Array) -> float:
         """The distance from z to the constraint that it misses most."""
-        misses = np.append(self.h - self.G @ z, np.abs(self.E @ z - self.e))
-        return float(misses.max(initial=0)) + 0.0
+        off_hull = np.abs(self.E @ z - self.e).max() if len(self.E) else 0.0
+        return float((self.h - self.G @ z).max(initial=off_hull)) + 0.0
 
     def in_order(self, rows: Iterable[int]) -> list[int]:
         """The live ones among these rows, in the order of ``live``."""
@@ -94,7 +98,14 @@ class Region:
         return near + step
 
     def _find_roomy_point(self, implied: list[int]) -> bool:
-        origin = self._set_hull(implied, np.zeros(self.G.shape[1]))
+        origin = np.zeros(self.G.shape[1])
+        if not implied and not len(self.E) and self.G.any(axis=1).all():
+            self.equalities = self.hull_rows = self.E
+            self.directions, self.live = np.eye(len(origin)), np.arange(len(self.G))
+            point = shortest_point(self.G, self.h + 1e-4 * self._unit, 1e-8 * self._unit)
+            self.inside = origin if point is None else point
+            return point is not None and self.tolerance(point) < 1e-5 * self._unit
+        origin = self._set_hull(implied, origin)
         unit, lengths = unit_rows(self.G[self.live] @ self.directions.T)
         needed = (self.h - self.G @ origin)[self.live] + 1e-4 * self._unit
         step = shortest_point(unit, needed / lengths, self.tolerance(origin) / 10)

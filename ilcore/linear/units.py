@@ -13,20 +13,25 @@ _FAR = 8.0
 _FAINT = 3e-7
 
 
-def far_row(rows: Array, sides: Array, misses: Array, sizes: Array) -> int | None:
-    """The row that the data, of these ``sizes``, misses most, if it misses some by far."""
-    if not sides.any():
+def far_row(shares: Array, sides: Array, misses: Array, sizes: Array) -> int | None:
+    """The row that data of these ``sizes`` misses most, if by far. ``shares`` are the rows' |entries|."""
+    # Noise in large terms that nearly cancel is no sign of a wrong unit.
+    is_far = misses > shares @ sizes / 2
+    if not is_far.any() or not sides.any():
         return None
     row_size = np.maximum(np.abs(sides), np.median(np.abs(sides[sides != 0])))
-    is_far = misses > _FAR * np.minimum(row_size, np.linalg.norm(sizes) or np.inf)
-    # Noise in large terms that nearly cancel is no sign of a wrong unit.
-    far = np.flatnonzero(is_far & (misses > np.abs(rows) @ sizes / 2))
+    far = np.flatnonzero(
+        is_far & (misses > _FAR * np.minimum(row_size, np.linalg.norm(sizes) or np.inf))
+    )
     return int(far[misses[far].argmax()]) if len(far) else None
 
 
-def require_comparable(rows: Array, sizes: Array, tolerance: float, names: Sequence[str]) -> None:
+def require_comparable(shares: Array, sides: Array, sizes: Array, names: Sequence[str]) -> None:
     """Refuse a variable that matters to its rows, and yet is all but invisible in each of them."""
-    shares = np.abs(rows[np.count_nonzero(rows, axis=1) > 1])
+    if (shares % 1).max(axis=0, initial=0).min() > 1e-3:
+        return
+    shares = shares[np.count_nonzero(shares, axis=1) > 1]
+    tolerance = 1e-7 * min(1.0, np.abs(sides).max(initial=0))
     most, terms = shares.max(axis=0, initial=0), shares * sizes
     totals = terms.sum(axis=1, keepdims=True)
     # A row whose whole value is near the tolerance loses far larger shares.

@@ -1,7 +1,7 @@
 """Linear algebra on subspaces and finitely generated cones. Vectors are rows throughout."""
 
 import numpy as np
-from scipy.optimize import lsq_linear, nnls
+import scipy  # loads its parts on first use, and scipy.optimize takes long
 
 from ilcore.support.checks import Array
 
@@ -11,7 +11,7 @@ RANK_TOLERANCE = 1e-9
 
 def unit_rows(rows: Array) -> tuple[Array, Array]:
     """The rows at length 1, and what each was divided by. Zero rows stay zero."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    lengths = np.sqrt(np.vecdot(rows, rows))
     lengths[lengths == 0] = 1.0
     return rows / lengths[:, None], lengths
 
@@ -51,7 +51,7 @@ def cone_weights(generators: Array, target: Array) -> Array:
     if len(generators) == 1:
         return np.maximum(generators @ target, 0) / (generators[0] @ generators[0] or 1.0)
     try:
-        weights = nnls(generators.T, target, maxiter=30 * len(generators))[0]
+        weights = scipy.optimize.nnls(generators.T, target, maxiter=30 * len(generators))[0]
         residual = target - weights @ generators
         ascent = max((generators @ residual).max(), abs(residual @ (target - residual)))
         if ascent <= 1e-9 * (1 + target @ target):
@@ -59,4 +59,6 @@ def cone_weights(generators: Array, target: Array) -> Array:
     except RuntimeError:
         pass
     # NNLS can stall or stop early on dependent generators; this method is slower and surer.
-    return lsq_linear(generators.T, target, bounds=(0, np.inf), method="bvls", tol=1e-14).x
+    return scipy.optimize.lsq_linear(
+        generators.T, target, bounds=(0, np.inf), method="bvls", tol=1e-14
+    ).x

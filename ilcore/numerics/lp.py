@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ilcore.errors import SolverError
 from ilcore.support.checks import Array, Mask
@@ -35,14 +35,13 @@ class LinearProgram:
 
     def __init__(
         self,
-        matrix: Array | sparse.sparray,
+        matrix: "Array | scipy.sparse.sparray",
         row_lower: Array | float,
         row_upper: Array | float = np.inf,
         lower: Array | float = -np.inf,
         upper: Array | float = np.inf,
     ) -> None:
-        rows = sparse.csr_array(matrix)
-        self.height, self.width = rows.shape
+        self.height, self.width = matrix.shape
         self._highs: Any = highspy.Highs()
         self._highs.silent()
         self._highs.setOptionValue("presolve", "off")
@@ -52,7 +51,13 @@ class LinearProgram:
         self._is_timed = False
         self._highs.addVars(self.width, np.full(self.width, lower), np.full(self.width, upper))
         low, high = (np.full(self.height, side, dtype=float) for side in (row_lower, row_upper))
-        self._highs.addRows(self.height, low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
+        if isinstance(matrix, np.ndarray):
+            rows, columns = np.nonzero(matrix)
+            starts, entries = np.searchsorted(rows, range(self.height)), matrix[rows, columns]
+        else:
+            by_row = matrix.tocsr()
+            starts, columns, entries = by_row.indptr, by_row.indices, by_row.data
+        self._highs.addRows(self.height, low, high, len(entries), starts, columns, entries)
 
     def set_row_bounds(self, row_lower: Array, row_upper: Array) -> None:
         """Replace the bounds of the first ``len(row_lower)`` rows."""

@@ -1,6 +1,9 @@
 """``ilcore fit`` as a user runs it."""
 
 import json
+import re
+import subprocess
+import sys
 
 import pytest
 
@@ -63,3 +66,11 @@ def test_confidence_gives_each_costs_range(ilcore_cli):
     )
     assert answer["noise"]["verdict"] == region.fit.evidence.verdict
     assert "theta min" in ilcore_cli("fit", *WORKSHOP, "--confidence", 0.95).stdout
+
+
+def test_a_small_fit_loads_no_library_that_it_does_not_need():
+    command = [sys.executable, "-X", "importtime", "-m", "ilcore", "fit", *WORKSHOP]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert not re.search(
+        r" numba| pyomo| matplotlib|scipy\.(optimize|sparse|special|stats|linalg)", loaded
+    )

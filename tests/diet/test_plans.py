@@ -256,7 +256,8 @@ def test_trackers_daily_nutrients():
     assert diet.read_daily_nutrients(("a.csv", lose_it.encode())).to_dict("list") == {
         "energy_kcal": [150]
     }
-    pal = "Date,Meal,Calories,Saturated Fat,Fiber,Sugar,Calcium\n2026-03-16,Lunch,4,3,6,20,15\n2026-03-16,Tea,9,9,9,15,5"
+    pal = "Date,Meal,Calories,Saturated Fat,Fiber,Sugar,Calcium\n"
+    pal += "2026-03-16,Lunch,4,3,6,20,15\n2026-03-16,Tea,9,9,9,15,5"
     totals = diet.read_daily_nutrients(("b.csv", pal.encode())).iloc[0].to_dict()
     assert totals == {"energy_kcal": 13, "sugar_g": 35, "fiber_g": 15, "saturated_fat_g": 12}
     with pytest.raises(InputError, match="no foods to change"):

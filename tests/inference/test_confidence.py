@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 
 import ilcore
 from ilcore import InputError
-from ilcore.core.intervals import mean_box
+from ilcore.core.intervals import mean_box, student_quantile
 from ilcore.linear.problem import LinearProblem
 
 
@@ -159,3 +159,9 @@ def test_skew_beyond_the_allowance_warns():
     with warnings.catch_warnings(action="error", category=ilcore.SkewedNoiseWarning):
         for seed in range(40):
             ilcore.uncertainty(around([0, 2], 12, seed), square(), resamples=0)
+
+
+@pytest.mark.parametrize("freedom", [4, 9, 99, 10**4, 10**7])
+@pytest.mark.parametrize("tail", [0.45, 0.025, 1e-4, 1e-12])
+def test_the_quantile_is_scipys(freedom, tail):
+    assert student_quantile(freedom, tail) == pytest.approx(stats.t.isf(tail, freedom), rel=1e-6)

@@ -16,7 +16,8 @@ from problems import KINDS, large_case, random_case, square
 import ilcore
 from ilcore.core.engine import make_engine
 from ilcore.core.goals import Goal
-from ilcore.linear.faces import search
+from ilcore.experiments import make_instance
+from ilcore.linear.faces import posing, search
 from ilcore.linear.faces.kernels import make_scratch, nearest
 from ilcore.numerics.nearest import _descend, certain_shortest_point
 
@@ -45,16 +46,17 @@ def test_the_fallback_descent_equals_daqp(seed):
     assert _descend(rows, sides, start, 1e-10) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("loss", ["l2", "l1"])
 @many
 @given(seed=seeds, kind=st.sampled_from(KINDS), r=st.integers(1, 7), wishes=st.integers(0, 3))
-def test_pruning_loses_no_pattern_in_five_dimensions(seed, kind, r, wishes):
+def test_pruning_loses_no_pattern_in_five_dimensions(loss, seed, kind, r, wishes):
     X, problem, weights = random_case(seed, kind, n=5, m=9)
-    patterns = make_engine(X, problem, "l2", weights, "faces", None).patterns
+    patterns = make_engine(X, problem, loss, weights, "faces", None).patterns
     goal = Goal((), tuple(range(9)), r, 1e-4, (1, 4, 6), wishes)
     every = [patterns.evaluate(on, goal) for on in combinations(range(9), r)]
     expected = min((found.excess for found in every if found), default=np.inf)
     found = search.search(patterns, goal, np.inf)
-    assert (found.excess if found else np.inf) == pytest.approx(expected, rel=1e-7)
+    assert (found.excess if found else np.inf) == pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
 @many
@@ -91,12 +93,13 @@ def test_nearly_parallel_rows_give_the_best_pattern_or_none(seed, angle, r):
     ]
 
 
+@pytest.mark.parametrize("loss", ["l2", "l1"])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_search_stopped_anywhere_has_a_true_bound(seed, monkeypatch):
+def test_a_search_stopped_anywhere_has_a_true_bound(seed, loss, monkeypatch):
     X, problem = large_case(seed, n=10, m=24)
-    best = ilcore.solve_gil(X, problem, 8).distance
-    monkeypatch.setattr(search, "_WORK_PER_CALL", 1)
-    patterns = make_engine(X, problem, "l2", None, "faces", None).patterns
+    best = ilcore.solve_gil(X, problem, 8, loss=loss).distance
+    monkeypatch.setattr(posing, "WORK_PER_CALL", 1)
+    patterns = make_engine(X, problem, loss, None, "faces", None).patterns
     statuses = set()
     for calls in (0, 3, 30, 300, 10**6):
         # A clock that ticks once for each node.
@@ -108,12 +111,13 @@ def test_a_search_stopped_anywhere_has_a_true_bound(seed, monkeypatch):
     assert statuses == {"time_limit", "optimal"}
 
 
-def test_ctrl_c_stops_a_search_that_would_take_hours():
+@pytest.mark.parametrize("loss", ["l2", "l1"])
+def test_ctrl_c_stops_a_search_that_would_take_hours(loss):
     code = (
         "import ilcore, signal; from problems import large_case\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "X, problem = large_case(0, 60, 180); ilcore.solve_il(X, problem); print(flush=True)\n"
-        "ilcore.solve_gil(X, problem, 40)"
+        f"X, problem = large_case(0, 60, 180); ilcore.solve_gil(X, problem, 1, loss={loss!r})\n"
+        f"print(flush=True); ilcore.solve_gil(X, problem, 40, loss={loss!r})"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
@@ -130,13 +134,52 @@ def test_ctrl_c_stops_a_search_that_would_take_hours():
 
 def test_auto_takes_the_search_only_where_it_applies():
     assert ilcore.solve_il([1, 2], square()).solver == "faces"
-    assert ilcore.solve_il([1, 2], square(), "l1").solver == "highs"
+    assert ilcore.solve_il([1, 2], square(), "l1").solver == "faces"
     assert ilcore.solve_il([1, 2], square(theta="nonnegative")).solver == "scip"
-    with pytest.raises(ilcore.InputError, match="needs loss='l2'"):
-        ilcore.solve_il([1, 2], square(), "l1", "faces")
+    with pytest.raises(ilcore.InputError, match="needs signed θ"):
+        ilcore.solve_il([1, 2], square(theta="nonnegative"), "l1", "faces")
 
 
 def test_an_unconfirmed_answer_goes_to_scip(monkeypatch):
-    monkeypatch.setattr(search, "advance", lambda *_: search.STALLED)
+    monkeypatch.setattr(posing.tree, "advance", lambda *_: posing.STALLED)
     fit = ilcore.solve_gil([1, 2.5], square(), 2)
     assert (fit.solver, fit.distance) == ("scip", pytest.approx(3.25))
+
+
+@many
+@given(
+    seed=seeds,
+    kind=st.sampled_from(KINDS),
+    count=st.sampled_from([2, 30, 400]),
+    digits=st.sampled_from([0, 1, 9]),
+    unit=st.sampled_from([1, 1e3, 1e5]),
+)
+def test_l1_equals_highs_with_many_tied_observations_in_any_units(seed, kind, count, digits, unit):
+    X, plain, weights = random_case(seed, kind, n=4, m=6)
+    X = np.random.default_rng(seed).normal(X[0], 1, (count, 4)).round(digits)
+    units = np.array([1, 1, unit, unit])
+    patterns, goal = (
+        make_engine(X, plain, "l1", weights, "faces", None).patterns,
+        Goal((), tuple(range(6)), 2, 1e-4),
+    )
+    every = [patterns.evaluate(on, goal) for on in combinations(range(6), 2)]
+    expected = patterns.loss.floor + min(found.excess for found in every if found)
+    bounds = plain.lower * units, plain.upper * units
+    scaled = ilcore.LinearProblem(plain.A / units, plain.b, *bounds, plain.A_eq / units, plain.b_eq)
+    fit = ilcore.solve_gil(X * units, scaled, 2, loss="l1", weights=weights / units)
+    # The distance ε is not the same in other units.
+    assert fit.solver == "faces"
+    assert fit.distance == pytest.approx(
+        expected, rel=1e-7 if unit == 1 else 1e-3, abs=0.1 * (unit > 1)
+    )
+
+
+def test_an_l1_answer_that_its_dual_refutes_goes_to_highs(monkeypatch):
+    monkeypatch.setattr(posing.PosedAbsolute, "_dual_bound", lambda _: -1.0)
+    fit = ilcore.solve_gil([1, 2.5], square(), 2, loss="l1")
+    assert (fit.solver, fit.distance) == ("highs", pytest.approx(2.5))
+
+
+def test_a_vertex_of_relevant_rows_is_found_where_they_are_rare():
+    instance = make_instance(0, "IL", binding=3, noise=0.05, n=30, m=60)
+    assert ilcore.solve_gil(instance.X, instance.problem, 30, time_limit=0.5).r == 30
