@@ -48,6 +48,11 @@ def eaten(text, **options):
         ("corn on the cob, 90 g", "Corn, fresh", 90),
         ("1 oz milk chocolate", "Milk chocolate candy", 28),
         ("wine 5 fl oz", "Wine", 148),
+        ("2 reeses cups", "Peanut Butter Cup", 42),
+        ("5 olives", "Olives", 25),
+        ("waffles", "Waffle", 80),
+        ("1/4 cup pistachios", "Pistachio", 32),
+        ("1/4 rotisserie chicken", "rotisserie", 150),
     ],
 )
 def test_what_people_type(real_data, text, words, grams):

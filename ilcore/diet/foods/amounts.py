@@ -75,7 +75,7 @@ _NO_AMOUNTS = (
     r"half (and|n|&) half|\d+(\.\d+)? ?(%|percent)|7[ -]?up|\bv[ -]?8|\ba1\b|3 musketeers|five guys",
     r"ben (and|&) jerry|sweet (and|&) sour",
     r"big mac|quarter pounder|pound cake|pot (pie|roast|sticker)|little debbie|mini wheats|juice box",
-    r"(butter|fruit|pudding|noodle) cups?|cup (of |o )?noodles?$|(burrito|acai|poke|rice) bowl",
+    r"(butter|fruit|pudding|noodle|reese'?s) cups?|cup (of |o )?noodles?$|(burrito|acai|poke|rice) bowl",
     r"(fish|bread|mozzarella|cheese|carrot|celery|pretzel) sticks?|(chicken|ny|york) strips?",
     r"thin (crust|mints?)|thick crust|(three|four|five|\d+(?=-))[ -](cheese|bean|grain)|filet mignon",
     r"\d+[ -]?(inch|in\b|\")|\d+/\d+ (ground|lean)",
@@ -207,6 +207,8 @@ def weigh(food: Food, amount: Amount, words: set[str], each: float | None = None
         return count * 750
     if unit == "" and count < 0.5 and (whole := food.portion(r"^1 (pie|cake|medium pizza)\b")):
         return count * whole
+    if unit == "" and count < 1 and (half := food.portion(r"^1/2 (chicken|hen|duck)")):
+        return 2 * count * half
     if unit == "cup" and food.category in (1820, 1822, 5804) and amount.number is None:
         unit = "container"
     if unit in _CUPS:
@@ -247,6 +249,7 @@ def _cup(food: Food, unit: str, words: set[str]) -> float | None:
     volumes += [(r"^1 tablespoon", 16), (r"^1 teaspoon", 48)] if unit in ("tbsp", "tsp") else []
     volumes += [
         (r"^1 fl oz(?!.*with ice)", 8),
+        (r"^1 cup, in shell" if "shell" in words else r"^1 cup, without shell", 1),
         (r"^1 cup(, NFS|, cooked)?$", 1),
         (r"^1 cup(?!.*(dry|yield|shell|hull))", 1),
     ]
@@ -297,6 +300,7 @@ def _one_item(food: Food, amount: Amount, words: set[str]) -> float | None:
     named = [each for each in whole if nouns(each[0]) & own]
     is_fruit = food.category // 100 == 60 or food.category == 6420
     for found in (
+        [each for each in named if nouns(each[0]) & words and "any size" in each[0]],
         [each for each in whole if nouns(each[0]) & (own | sizes)],
         named,
         whole,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
-from ilcore.diet.foods.amounts import Amount, split_amount, weigh, with_names_joined
+from ilcore.diet.foods.amounts import Amount, split_amount, usual_grams, weigh, with_names_joined
 from ilcore.diet.foods.catalogue import Catalogue, Food, load_catalogue
-from ilcore.diet.foods.words import word_list, words_of
+from ilcore.diet.foods.words import is_plural, word_list, words_of
 from ilcore.errors import InputError
 from ilcore.support.checks import listed
 from ilcore.support.files import DATA
@@ -184,6 +184,8 @@ def _match(text: str, given: Amount | None, beside: Match | None = None) -> Matc
     if beside and beside.food.is_drink and amount == Amount():
         amount = Amount(1, "tsp") if best.food.category // 100 == 88 else Amount(1, "floz")
     grams = weigh(best.food, amount, set(words_of(name)), best.each)
+    if grams and amount == Amount() and is_plural(name):
+        grams = max(grams, usual_grams(best.food))
     if grams is None:
         measure = f"{amount.number or 1:g} {amount.unit}".strip()
         raise UnsureFood(
@@ -224,12 +226,13 @@ class _Entry:
         self.others = [frozenset(words_of(name)) for name in food.other_names.split(";") if name]
         self.words = self.main.union(*self.others)
         self.head = frozenset(head)
+        self.product = frozenset(head[1:][-1:]) & word_list("products")
         spoken = words_of(food.description)
         # In "Chicken or turkey soup", to type either word is to type both.
         self.pairs = [{a, b} for a, word, b in zip(spoken, spoken[1:], spoken[2:]) if word == "or"]
 
     def is_called(self, words: frozenset[str]) -> bool:
-        return words <= self.main and self.head - word_list("unspoken") <= words
+        return words <= self.main and (self.head - word_list("unspoken")) | self.product <= words
 
 
 class _Index:
@@ -293,6 +296,7 @@ class _Index:
         said = words.union(*(pair for pair in entry.pairs if pair & words))
         head = entry.head - said - word_list("unspoken")
         strange = head - word_list("shelves")
+        other_thing = entry.product - said
         is_named = any(name <= words and name & essential for name in entry.others if name)
         unsaid = (
             0.0
@@ -305,6 +309,8 @@ class _Index:
         )
         borrowed = (words & entry.words) - entry.main
         is_sure = lost < _MISSING and (is_named or (not strange and bool(essential & entry.main)))
+        if other_thing and self.is_exact:
+            is_sure, unsaid = is_sure and is_named and not words & entry.head, unsaid + _HEAD
         score = (
             _POPULARITY * math.log1p(entry.food.records)
             - lost

@@ -21,6 +21,11 @@ def singular(word: str) -> str:
     return re.sub(r"(?<=..)ie$", "y", word)
 
 
+def is_plural(name: str) -> bool:
+    """Whether its last word is a plural, as in "scrambled eggs"."""
+    return any(singular(word) != word and word.endswith("s") for word in name.split()[-1:])
+
+
 @lru_cache(maxsize=40_000)
 def words_of(text: str) -> tuple[str, ...]:
     """In order, in the singular, with one spelling for each synonym, and without what is denied."""
