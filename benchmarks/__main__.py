@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from benchmarks import convex, learning, limits, linear
+from benchmarks import convex, learning, limits, linear, parts
 from ilcore.support.checks import lookup
 from ilcore.support.files import ROOT, write_text
 
@@ -19,6 +19,7 @@ TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "convex": convex.reliability,
     "convex_size": convex.size,
     "limits": limits.limits,
+    "parts": parts.speed,
     "learn_baselines": learning.baselines,
     "learn_quality": learning.quality,
     "learn_speed": learning.speed,

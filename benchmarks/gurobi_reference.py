@@ -51,7 +51,7 @@ def _set_loss(model: gp.Model, y: gp.MVar, X: Array, form: str) -> None:
         model.setObjective(y @ y)
     elif form == "deviations":
         above, below = model.addMVar(X.shape, obj=1), model.addMVar(X.shape, obj=1)
-        model.addConstr(y.reshape(1, -1) - X == above - below)
+        model.addConstr(y.reshape((1, -1)) - X == above - below)
     for variable, column in zip(y.tolist(), X.T) if form in ("piecewise", "pieces") else ():
         corners = np.concatenate([[column.min() - 100], np.sort(column), [column.max() + 100]])
         values = np.abs(corners[:, None] - column).sum(axis=1)

@@ -18,12 +18,22 @@ from .errors import InputError as InputError
 from .errors import MixedObservationsWarning as MixedObservationsWarning
 from .errors import SkewedNoiseWarning as SkewedNoiseWarning
 from .errors import SolverError as SolverError
+from .inference.changes import Changes as Changes
+from .inference.changes import find_changes as find_changes
 from .inference.confidence import Uncertainty as Uncertainty
 from .inference.confidence import uncertainty as uncertainty
+from .inference.groups import Groups as Groups
+from .inference.groups import solve_groups as solve_groups
+from .inference.monitor import Change as Change
+from .inference.monitor import ChangeMonitor as ChangeMonitor
+from .io.history import read_history as read_history
+from .io.history import read_situations as read_situations
 from .io.model_files import read_problem as read_problem
 from .io.observations import read_observations as read_observations
 from .io.storage import load as load
 from .io.storage import save as save
+from .learning.fitting import learn as learn
+from .learning.model import LearnedModel as LearnedModel
 from .linear.classical import solve_ilo as solve_ilo
 from .linear.editable import pyomo_model as pyomo_model
 from .linear.problem import LinearProblem as LinearProblem
@@ -32,8 +42,3 @@ from .solve import solve_il as solve_il
 from .solve import solve_mgil as solve_mgil
 
 __version__: str
-
-from .io.history import read_history as read_history
-from .io.history import read_situations as read_situations
-from .learning.fitting import learn as learn
-from .learning.model import LearnedModel as LearnedModel

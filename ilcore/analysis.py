@@ -8,6 +8,7 @@ import numpy as np
 from ilcore.core.observations import Observations
 from ilcore.core.results import Fit, Path
 from ilcore.errors import InputError
+from ilcore.inference.parts import Parts
 from ilcore.linear.classical import solve_ilo
 from ilcore.linear.problem import LinearProblem
 from ilcore.solve import solve_gil, solve_il, solve_mgil
@@ -53,8 +54,15 @@ def analyse(
     return _SOLVERS[model](X, problem, **given, **options)
 
 
-def as_json(result: Fit | Path) -> Record:
-    """The answer by name. A path gives its last step, and all of them under ``steps``."""
+def as_json(result: Fit | Path | Parts) -> Record:
+    """The answer by name.
+
+    A path gives its last step, and all of them under ``steps``. Groups and changes give ``fits``.
+    """
+    if isinstance(result, Parts):
+        whole = {"model": result.kind, "status": result.status, "distance": result.distance}
+        parts = {"labels": result.labels.tolist(), "fits": [_describe(fit) for fit in result.fits]}
+        return {"format": FORMAT} | whole | result.to_dict() | parts
     if not isinstance(result, Path):
         return {"format": FORMAT, **_describe(result)}
     return as_json(result[-1]) | {

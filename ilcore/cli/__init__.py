@@ -10,7 +10,7 @@ import typer
 from ilcore import __version__
 from ilcore.cli.app import app as serve_apps
 from ilcore.cli.diet import diet
-from ilcore.cli.fit import fit
+from ilcore.cli.fit import FitCommand, fit
 from ilcore.cli.learn import learn
 from ilcore.cli.reproduce import reproduce
 from ilcore.errors import IlcoreError, SolverError
@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command(context_settings={"ignore_unknown_options": True})(reproduce)
-app.command()(fit)
+app.command(cls=FitCommand)(fit)
 app.command()(learn)
 app.command()(diet)
 app.command("app")(serve_apps)

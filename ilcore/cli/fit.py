@@ -1,17 +1,38 @@
 """``ilcore fit``."""
 
 import json
+import re
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 import ilcore
 from ilcore.errors import InputError
 from ilcore.support.checks import Record
 from ilcore.support.clock import start_clock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class FitCommand(TyperCommand):
+    """Lets ``--groups`` stand without its number, which Typer has no way to declare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        following = [*args[1:], ""]
+        filled = [
+            "--groups=auto"
+            if word == "--groups" and not re.fullmatch(r"[-+.\d]+|auto", after)
+            else word
+            for word, after in zip(args, following)
+        ]
+        return super().parse_args(ctx, filled)
 
 
 def fit(
@@ -40,6 +61,20 @@ def fit(
     confidence: Annotated[
         float | None, Option(metavar="LEVEL", help="Add confidence sets for z and θ, such as 0.95.")
     ] = None,
+    groups: Annotated[
+        str | None,
+        Option(metavar="[N]", help="Split the rows into N groups, or as many as there are."),
+    ] = None,
+    changes: Annotated[
+        bool, Option("--changes", help="Split the rows, oldest first, where the decision changed.")
+    ] = False,
+    date: Annotated[
+        str | None, Option(metavar="COLUMN", help="The dates for --changes, if they are not found.")
+    ] = None,
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="For dates such as 01/02/2024.")
+    ] = None,
+    seed: Annotated[int, Option(help="For the starts of --groups.")] = 0,
     decimal: Annotated[str | None, Option(help="'.' or ',', if the file leaves it open.")] = None,
     save: Annotated[Path | None, Option(help="Write the whole result, for ilcore.load.")] = None,
     json_output: Annotated[bool, Option("--json", help="Print JSON.")] = False,
@@ -47,32 +82,87 @@ def fit(
     """Learn the decision behind a spreadsheet of observations, and the objectives that explain it."""
     if save and save.resolve() in (problem.resolve(), observations.resolve()):
         raise InputError("--save must not be one of the input files.")
+    if changes and groups is not None:
+        raise InputError("Choose one of --groups and --changes.")
+    if not changes and (date is not None or day_first is not None):
+        raise InputError("Dates are read only for --changes.")
     forward = ilcore.read_problem(problem, theta)
-    X = ilcore.read_observations(observations, forward, decimal)
+    X = ilcore.read_observations(
+        observations, forward, decimal, dates=date or changes, day_first=day_first
+    )
     _, deadline = start_clock(time_limit)
-    shared: Record = {"loss": loss, "solver": solver, "time_limit": time_limit}
     goals: Record = {"r": r, "relevant": relevant or (), "preferred": prefer or ()}
     goals |= {"omega": omega, "tau": tau, "max_steps": max_steps}
-    result = ilcore.analyse(X, forward, model, **goals | shared)
-    region = None
-    if confidence is not None:
-        shared["time_limit"] = max(deadline - time.monotonic(), 0)
-        with warnings.catch_warnings():
-            for given in (ilcore.FarObservationsWarning, ilcore.MixedObservationsWarning):
-                warnings.simplefilter("ignore", given)
-            region = ilcore.uncertainty(X, forward, confidence, **shared)
+
+    def shared() -> Record:
+        left = None if time_limit is None else max(deadline - time.monotonic(), 0)
+        return {"loss": loss, "solver": solver, "time_limit": left}
+
+    def answer(rows: "pd.DataFrame") -> _Answer:
+        result = ilcore.analyse(rows, forward, model, **goals | shared())
+        if confidence is None:
+            return _Answer(result, None)
+        with _warned_already():
+            return _Answer(result, ilcore.uncertainty(rows, forward, confidence, **shared()))
+
+    if groups is None and not changes:
+        whole = answer(X)
+        if save:
+            ilcore.save(whole.result, save)
+        print(json.dumps(whole.to_dict(), indent=1) if json_output else whole.to_text())
+        return
+
+    parts: ilcore.Groups | ilcore.Changes
+    if changes:
+        parts = ilcore.find_changes(
+            X, forward, X.index if X.index.name is not None else None, **shared()
+        )
+    else:
+        parts = ilcore.solve_groups(X, forward, _group_count(groups), seed=seed, **shared())
+    answers = []
+    if (
+        model.lower() != "il"
+        or confidence is not None
+        or any(v not in (None, ()) for v in goals.values())
+    ):
+        with _warned_already():
+            answers = [answer(parts.rows(part)) for part in range(len(parts))]
     if save:
-        ilcore.save(result, save)
-    print(_as_json(result, region) if json_output else _as_text(result, region))
+        ilcore.save(parts, save)
+    if json_output:
+        each = {"results": [each.to_dict() for each in answers]} if answers else {}
+        print(json.dumps(ilcore.as_json(parts) | each, indent=1))
+    else:
+        texts = (
+            f"{parts.part.capitalize()} {k}: {each.to_text()}" for k, each in enumerate(answers)
+        )
+        print("\n\n".join([parts.to_text(), *texts]))
 
 
-def _as_json(result: "ilcore.Fit | ilcore.Path", region: "ilcore.Uncertainty | None") -> str:
-    content = ilcore.as_json(result)
-    if region:
-        content["confidence"] = region.to_dict()
-    return json.dumps(content, indent=1)
+class _Answer(NamedTuple):
+    result: "ilcore.Fit | ilcore.Path"
+    region: "ilcore.Uncertainty | None"
+
+    def to_dict(self) -> Record:
+        extra = {"confidence": self.region.to_dict()} if self.region else {}
+        return ilcore.as_json(self.result) | extra
+
+    def to_text(self) -> str:
+        last_step = self.result[-1] if isinstance(self.result, ilcore.Path) else None
+        return "\n\n".join(each.to_text() for each in (self.result, last_step, self.region) if each)
 
 
-def _as_text(result: "ilcore.Fit | ilcore.Path", region: "ilcore.Uncertainty | None") -> str:
-    last_step = result[-1] if isinstance(result, ilcore.Path) else None
-    return "\n\n".join(each.to_text() for each in (result, last_step, region) if each)
+@contextmanager
+def _warned_already() -> Iterator[None]:
+    with warnings.catch_warnings():
+        for given in (ilcore.FarObservationsWarning, ilcore.MixedObservationsWarning):
+            warnings.simplefilter("ignore", given)
+        yield
+
+
+def _group_count(text: str | None) -> int | None:
+    if text in (None, "auto"):
+        return None
+    if not str(text).isdecimal():
+        raise InputError(f"--groups takes a whole number of at least 1, or nothing, not {text!r}.")
+    return int(str(text))

@@ -106,6 +106,10 @@ class ConvexEngine(Engine):
             Point(nearly_stationary(smooth, nearest, rows), nearest[None])
             for rows in leaning[: (count + 2) // 3]
         ]
+        if not self.thorough:
+            end = next(descents(self.program, at_data, rules, self.deadline), None)
+            if found := best_of(self.program, [end and finish(self.program, end, accepts)]):
+                return found._replace(z=found.z[0])
         forward = self._forward_starts
         chosen = [at_data[0], *forward[: count - len(at_data)], *at_data[1:]]
         ends = descents(self.program, chosen, rules, self.deadline)

@@ -154,6 +154,10 @@ class ConvexProblem(Problem):
             raise InfeasibleError("No admissible objective makes this point optimal.")
         return objectives
 
+    def share_objective(self, first: Array, second: Array) -> bool:
+        points = np.array([first, second])
+        return not CommonSet([self.smooth] * 2, points, self.parameter_names).is_empty
+
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
         misses = np.nan_to_num(-self.slacks(mean))
         if misses.max(initial=0) <= 20 * max(self.smooth.length, np.abs(self.smooth.inside).max()):

@@ -35,6 +35,7 @@ class Engine(ABC):
     X: Observations
     tolerance = 1e-7  # the distance within which a row binds
     caveat = ""  # what to add when a search finds no point
+    thorough = True  # if not, a local solver may make do with one start
 
     def __init_subclass__(cls) -> None:
         if "solves" in vars(cls):
@@ -94,6 +95,16 @@ class Engine(ABC):
 _ENGINES: dict[type, type[Engine]] = {}
 
 
+def engine_kind(problem: Problem) -> type[Engine]:
+    """The class of engine that solves this kind of problem."""
+    name = type(problem).__name__
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a LinearProblem or a ConvexProblem, not {name}.")
+    if not (kinds := [kind for kind in type(problem).__mro__ if kind in _ENGINES]):
+        raise InputError(f"No engine solves a {name}. Subclass Engine, with solves = {name}.")
+    return _ENGINES[kinds[0]]
+
+
 def make_engine(
     X: Observations,
     problem: Problem,
@@ -103,14 +114,10 @@ def make_engine(
     time_limit: float | None,
 ) -> Engine:
     """The engine for this kind of problem."""
-    clock, name = start_clock(time_limit), type(problem).__name__
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a LinearProblem or a ConvexProblem, not {name}.")
-    if not (kinds := [kind for kind in type(problem).__mro__ if kind in _ENGINES]):
-        raise InputError(f"No engine solves a {name}. Subclass Engine, with solves = {name}.")
+    clock, kind = start_clock(time_limit), engine_kind(problem)
     measure = make_loss(X, problem.variable_names, loss, weights)
     warn_if_mixed(X, measure.count, problem.variable_names)
     warn_if_far(problem, measure.mean, measure.scatter / measure.count)
-    engine = _ENGINES[kinds[0]](problem, measure, solver, X)
+    engine = kind(problem, measure, solver, X)
     engine.started, engine.deadline = clock
     return engine

@@ -26,7 +26,8 @@ def warn_if_mixed(X: Any, count: int, names: Sequence[str]) -> None:
         warn(
             f"The observations form separate groups, with about {share:.0%} of them apart from "
             "the rest. IL assumes one decision behind them all, so its answer may fit neither. "
-            "Fit each group alone, or use a classical model.",
+            "Use solve_groups (ilcore fit --groups), or find_changes (--changes) if the rows are "
+            "in order of time.",
             MixedObservationsWarning,
         )
 

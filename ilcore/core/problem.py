@@ -76,6 +76,10 @@ class Problem(ABC):
         """Every inequality that binds at some feasible point of this box; None if that is not known."""
         return None
 
+    def share_objective(self, first: Array, second: Array) -> bool | None:
+        """Whether one objective makes both of these points optimal; None if that is not known."""
+        return None
+
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
         """A constraint that such data misses by far more than the problem's size, and by how much.
 

@@ -7,6 +7,11 @@ from .histories import make_history as make_history
 from .histories import transport as transport
 from .instances import Instance as Instance
 from .instances import make_instance as make_instance
+from .populations import METHODS as METHODS
+from .populations import SHAPES as SHAPES
+from .populations import draw_noise as draw_noise
+from .populations import matched_error as matched_error
+from .populations import split_by as split_by
 from .shapes import is_optimal as is_optimal
 from .shapes import polygon as polygon
 from .shapes import random_polytope as random_polytope

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 import ilcore
+from ilcore.core.observations import as_matrix
 from ilcore.core.problem import Multipliers, Problem
 from ilcore.core.results import ClassicalFit, Fit, Path
 from ilcore.core.saving import FORMAT, NAMED_FORMAT
 from ilcore.errors import IlcoreError, InputError
+from ilcore.inference.dates import as_dates
+from ilcore.inference.parts import Parts
 from ilcore.io.tables.grid import read_text
 from ilcore.learning.model import LearnedModel
 from ilcore.learning.saving import model_arguments
@@ -18,11 +21,14 @@ from ilcore.support.checks import Record, lookup
 from ilcore.support.files import FileName
 
 
-def save(result: Fit | Path | LearnedModel, path: FileName) -> None:
+def save(
+    result: "Fit | Path | LearnedModel | ilcore.Groups | ilcore.Changes", path: FileName
+) -> None:
     """Write a result. A fit keeps only the count, mean and scatter of its observations."""
-    if not isinstance(result, Fit | Path | LearnedModel):
+    if not isinstance(result, Fit | Path | LearnedModel | Parts):
         raise InputError(
-            f"save takes a fit, a path or a learned model, and then a file name, not {type(result).__name__}."
+            f"save takes a fit, a path, a learned model, groups or changes, and then a file name, "
+            f"not {type(result).__name__}."
         )
     result.save(path)
 
@@ -44,8 +50,17 @@ def load(path: FileName) -> Any:
 
 
 def _unpack_named(content: Record) -> object:
-    lookup(content["kind"], ["learned"], "kind")
-    return LearnedModel(**model_arguments(content))
+    lookup(kind := content["kind"], ["learned", "groups", "changes"], "kind")
+    if kind == "learned":
+        return LearnedModel(**model_arguments(content))
+    fits, labels = _unpack_fits(content), np.array(content["labels"], np.intp)
+    X = as_matrix(content["X"], fits[0].problem.variable_names, "")
+    if len(X) != len(labels) or np.bincount(labels).tolist() != [fit.count for fit in fits]:
+        raise InputError("its labels do not match its observations and fits.")
+    values = content["own"] | {"X": X, "labels": labels, "fits": fits, "status": content["status"]}
+    if kind == "groups":
+        return ilcore.Groups(**values)
+    return ilcore.Changes(**values | {"dates": values["dates"] and as_dates(values["dates"])})
 
 
 def _unpack_fits(content: Record) -> tuple[Fit, ...]:

@@ -245,6 +245,10 @@ class LinearProblem(Problem):
     def rows_within(self, lower: Array, upper: Array) -> tuple[int, ...]:
         return BoxedRegion(self.region, lower, upper).binding_rows()
 
+    def share_objective(self, first: Array, second: Array) -> bool:
+        common = set(self.binding_rows(first)).intersection(self.binding_rows(second))
+        return self.objectives_of(common) is not None
+
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
         self.require_continuous()
         shares, sides, misses = np.abs(self.G), self.h, self.h - self.G @ mean

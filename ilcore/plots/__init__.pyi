@@ -18,6 +18,9 @@ from .monitoring import plot_adherence as plot_adherence
 from .monitoring import plot_daily_nutrients as plot_daily_nutrients
 from .monitoring import plot_glucose as plot_glucose
 from .monitoring import plot_glucose_profile as plot_glucose_profile
+from .parts import draw_groups as draw_groups
+from .parts import plot_changes as plot_changes
+from .parts import plot_groups as plot_groups
 from .theme import COLOURS as COLOURS
 from .theme import MODEL_COLOURS as MODEL_COLOURS
 from .theme import panels as panels

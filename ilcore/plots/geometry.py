@@ -43,7 +43,12 @@ def outline(problem: LinearProblem, window: Window) -> Array:
 def draw_region(axes: Axes, problem: LinearProblem, window: Window, names: bool = False) -> None:
     """The feasible region, with each constraint's name beside its edge if asked."""
     corners = outline(problem, window)
-    axes.add_patch(Polygon(corners, facecolor="#EDEFF2", edgecolor=COLOURS["grey"], lw=1.2))
+    axes.add_patch(Polygon(corners, facecolor="#EDEFF2", lw=0, zorder=0))
+    # Where the region runs out of the window there is no constraint, and so no edge.
+    for edge in np.stack([corners, np.roll(corners, -1, axis=0)], axis=1):
+        is_on_row = np.abs(problem.slacks(edge.mean(axis=0))) < 1e-9 * (1 + np.abs(window).max())
+        if is_on_row.any() or len(problem.E):
+            axes.plot(*edge.T, color=COLOURS["grey"], lw=1.2, zorder=1)
     axes.set(xlim=window[:2], ylim=window[2:], aspect="equal")
     axes.set(xlabel=plain(problem.variable_names[0]), ylabel=plain(problem.variable_names[1]))
     axes.grid(False)

@@ -16,6 +16,8 @@ SETTINGS = [
     ("l2", "nonnegative", "auto"),
     ("l1", "signed", "auto"),
     ("l1", "signed", "scip"),
+    ("l1", "signed", "highs"),
+    ("l1", "nonnegative", "auto"),
     ("l1", "nonnegative", "highs"),
 ]
 every_setting = pytest.mark.parametrize(("loss", "theta", "solver"), SETTINGS)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 from dateutil import parser
@@ -18,6 +19,7 @@ _WITH_MARK = {
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _DAY_AND_MONTH = re.compile(r"(?<![\d:])(\d\d?)[-./ ]+(\d\d?)(?![\d:])")
 _YEAR_FIRST = re.compile(r"\d{4}\D|\d{8}(?!\d)")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DEFAULT_DAY = datetime(2000, 1, 1)
 
 
@@ -46,6 +48,10 @@ def date_readings(cell: object) -> dict[bool, datetime]:
         moment = cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
         return dict.fromkeys((True, False), moment)
     text = str(cell).strip()
+    if _ISO_DATE.match(text):
+        # Many times quicker than the general parser, which a long history needs.
+        with suppress(ValueError):
+            return dict.fromkeys((True, False), datetime.fromisoformat(text).replace(tzinfo=None))
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
         return dict.fromkeys((True, False), _EXCEL_EPOCH + timedelta(float(text.replace(",", "."))))
     if len(re.findall(r"\d+", text)) < 2 and not re.fullmatch(r"\d{8}", text):

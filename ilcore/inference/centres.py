@@ -1,0 +1,85 @@
+"""IL on many subsets of one set of observations, under one clock."""
+
+import hashlib
+import time
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ilcore.core.engine import Engine, Solver, engine_kind
+from ilcore.core.loss import LossName, make_loss
+from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.problem import Problem, warn_if_far
+from ilcore.core.results import Fit
+from ilcore.core.search import hierarchy, search_il
+from ilcore.support.checks import Array, Indices, Vector
+from ilcore.support.clock import start_clock
+
+# The rest of a time limit is kept for the fits that are returned.
+_SEARCH_SHARE = 0.7
+
+
+def distances(X: Array, points: Array, loss: str, weights: Array) -> Array:
+    """The loss of each observation (rows) at each point (columns)."""
+    return cdist(X, points, "sqeuclidean" if loss == "l2" else "cityblock", w=weights)
+
+
+def fit_of(engine: Engine) -> Fit:
+    """IL's verified answer."""
+    return engine.fit("IL", search_il(engine), hierarchy(engine, None, ())[0])
+
+
+class Centres:
+    """The checked observations ``X``, and the optimal point nearest to any of their subsets."""
+
+    def __init__(
+        self,
+        X: Observations,
+        problem: Problem,
+        purpose: str,
+        loss: LossName,
+        weights: Vector | None,
+        solver: Solver,
+        time_limit: float | None,
+    ) -> None:
+        started, self.deadline = start_clock(time_limit)
+        self._search_ends = started + _SEARCH_SHARE * (self.deadline - started)
+        self._kind, self._solver = engine_kind(problem), solver
+        self.X = as_matrix(X, problem.variable_names, purpose)
+        whole = make_loss(self.X, problem.variable_names, loss, weights)
+        warn_if_far(problem, whole.mean, whole.scatter / whole.count)
+        self.problem, self.loss, self.weights = problem, loss, whole.weights
+        self.was_cut_short = False
+        self._known: dict[bytes, Array] = {}
+
+    def is_late(self) -> bool:
+        """Whether the search must stop now, which it then does."""
+        self.was_cut_short = self.was_cut_short or time.monotonic() > self._search_ends
+        return self.was_cut_short
+
+    def centre(self, rows: Indices) -> Array:
+        """IL's point for these rows, as quickly as it can be had."""
+        key = hashlib.blake2b(rows.tobytes()).digest()
+        if key not in self._known:
+            engine = self._engine(rows)
+            engine.thorough = False
+            self._known[key] = search_il(engine).z
+        return self._known[key]
+
+    def fits(self, labels: Indices) -> tuple[Fit, ...]:
+        """IL's verified answer for the rows of each label."""
+        parts = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+        fits = tuple(fit_of(self._engine(rows)) for rows in parts)
+        self.was_cut_short |= any(fit.status == "time_limit" for fit in fits)
+        return fits
+
+    def distances(self, rows: Indices, points: Array) -> Array:
+        """The loss of each of these rows at each point."""
+        return distances(self.X[rows], points, self.loss, self.weights)
+
+    def _engine(self, rows: Indices) -> Engine:
+        X = self.X[rows]
+        loss = make_loss(X, self.problem.variable_names, self.loss, self.weights)
+        engine = self._kind(self.problem, loss, self._solver, X)
+        engine.deadline = self.deadline
+        return engine

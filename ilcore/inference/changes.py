@@ -1,0 +1,206 @@
+"""The moments in an ordered history at which the decision changed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ilcore.core.engine import Solver
+from ilcore.core.loss import LossName
+from ilcore.core.observations import Observations
+from ilcore.core.problem import Problem
+from ilcore.core.results import Fit
+from ilcore.errors import InputError
+from ilcore.inference.centres import Centres
+from ilcore.inference.dates import dates_of, shown_date
+from ilcore.inference.parts import NOISE_NOT_ASSESSED, Parts, noise_box, relation
+from ilcore.inference.shifts import find_shifts, untied
+from ilcore.linear.problem import LinearProblem
+from ilcore.support.checks import Record, Vector, as_count, as_number
+from ilcore.support.clock import time_limited
+
+MEANINGS = {
+    "objective": "the objective must have changed",
+    "decision": "the decision changed, and the objective need not have",
+    "neither": "the observations moved, but not the optimal point nearest to them",
+}
+# Above this, a series wanders so slowly that its stretches can pass for changes.
+_WANDERS = 0.7
+_MOST_LISTED = 10
+
+
+def what_changed(before: Fit, after: Fit) -> str:
+    """A key of ``MEANINGS``."""
+    moved, shifted = np.abs(after.z - before.z), np.abs(after.mean - before.mean)
+    within_noise = (
+        moved <= np.hypot(noise_box(before), noise_box(after)) + 1e-6 * shifted.max()
+    ).all()
+    if within_noise and np.linalg.norm(moved) < np.linalg.norm(shifted) / 2:
+        return "neither"
+    return "objective" if relation(before, after) == "different" else "decision"
+
+
+def as_false_alarm(value: float) -> float:
+    """A checked rate of false alarms."""
+    return as_number(value, "false_alarm", 1e-6, 0.5)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Changes(Parts):
+    """A history in stretches: ``points`` are the first rows of new ones, and ``fits`` their IL fits.
+
+    ``status`` is "complete", or "time_limit" if changes may be missing or misdated. ``correlation`` is
+    the most that was allowed for between one row and the next. ``dates`` has one entry for each row.
+    """
+
+    kind, part = "changes", "stretch"
+    false_alarm: float
+    correlation: float
+    dates: pd.Index | None = None
+
+    @property
+    def points(self) -> list[int]:
+        """The first row of each stretch after the first, counting from 0."""
+        return (np.flatnonzero(np.diff(self.labels)) + 1).tolist()
+
+    @cached_property
+    def verdicts(self) -> tuple[str, ...]:
+        """What changed at each point.
+
+        It is "objective" if no objective explains both stretches within their noise, "decision" if one
+        does, and "neither" if the observations moved and the optimal point nearest to them did not.
+        """
+        return tuple(what_changed(*pair) for pair in pairwise(self.fits))
+
+    @property
+    def objective_changed(self) -> list[bool]:
+        """For each point, whether the objective must have changed there."""
+        return [verdict == "objective" for verdict in self.verdicts]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per stretch: where it starts, what changed there, and its fit."""
+        table, starts = super().to_frame(), [0, *self.points]
+        table.insert(0, "changed", ["", *self.verdicts])
+        if self.dates is not None:
+            table.insert(0, "from", [self._date(row) for row in starts])
+        table.insert(0, "first_row", starts)
+        return table
+
+    def to_dict(self) -> Record:
+        dates = None if self.dates is None else [self._date(row) for row in self.points]
+        return self._own() | {"points": self.points, "dates": dates, "changed": list(self.verdicts)}
+
+    def _date(self, row: int) -> str:
+        assert self.dates is not None
+        return shown_date(self.dates[row])
+
+    def _own(self) -> Record:
+        dates = None
+        if self.dates is not None:
+            is_time = isinstance(self.dates, pd.DatetimeIndex)
+            dates = (
+                [moment.isoformat() for moment in self.dates] if is_time else self.dates.tolist()
+            )
+        return {"false_alarm": self.false_alarm, "correlation": self.correlation, "dates": dates}
+
+    def _title(self) -> str:
+        cut = ", when the time limit came" if self.status == "time_limit" else ""
+        return f"{len(self) - 1 or 'No'} change(s) found in {len(self.X):,} observations{cut}"
+
+    def _facts(self) -> dict[str, str]:
+        facts = {}
+        for row, verdict in zip(self.points[:_MOST_LISTED], self.verdicts):
+            date = "" if self.dates is None else f" ({self._date(row)})"
+            facts[f"row {row}{date}"] = MEANINGS[verdict]
+        if len(self.points) > _MOST_LISTED:
+            facts["and"] = f"{len(self.points) - _MOST_LISTED} more"
+        facts["false alarms"] = f"in at most {100 * self.false_alarm:g}% of steady histories"
+        if self.correlation > _WANDERS:
+            facts["false alarms"] = (
+                f"not under control: each row follows the last closely (correlation {self.correlation:.2f}), "
+                "so drift and sudden changes are hard to tell apart"
+            )
+        if self.points and not isinstance(self.problem, LinearProblem):
+            facts["objectives"] = NOISE_NOT_ASSESSED
+        return facts
+
+
+@time_limited
+def find_changes(
+    X: Observations,
+    problem: Problem,
+    dates: str | Sequence[Any] | None = None,
+    *,
+    false_alarm: float = 0.05,
+    shortest: int = 5,
+    loss: LossName = "l2",
+    weights: Vector | None = None,
+    solver: Solver = "auto",
+    time_limit: float | None = None,
+) -> Changes:
+    r"""Split an ordered history into stretches, each with one optimal decision behind it.
+
+    .. math:: x^k = z_s + \text{noise} \quad \text{for } t_s \le k < t_{s+1}
+
+    The points :math:`t_s` come from rank tests that allow for correlation between one row and the next.
+    They depend neither on units nor on the loss. Each :math:`z_s` is then IL's.
+
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        The observations, oldest first.
+    problem : LinearProblem or ConvexProblem
+        The constraints, which stay the same throughout.
+    dates : str or sequence, optional
+        A column of ``X``, or one date or number for each row, rising strictly. By default it is a
+        DataFrame's index of dates, or its column called "date". They label the rows; gaps are ignored.
+    false_alarm : float
+        The most that the chance of reporting any change in a steady history may be.
+    shortest : int
+        The fewest rows in a stretch, at least 3.
+    loss, weights, solver, time_limit
+        As in :func:`solve_il`.
+
+    Returns
+    -------
+    Changes
+
+    Examples
+    --------
+    >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
+    >>> X = np.random.default_rng(0).normal([[0, 1]] * 40 + [[0, 3]] * 40 + [[2, 4]] * 40, 0.1)
+    >>> found = find_changes(X, square)
+    >>> found.points, found.verdicts
+    ([40, 80], ('decision', 'objective'))
+    """
+    level, shortest = as_false_alarm(false_alarm), as_count(shortest, "shortest", 3)
+    centres = Centres(X, problem, "find_changes", loss, weights, solver, time_limit)
+    count = len(centres.X)
+    if count < 2 * shortest:
+        raise InputError(
+            f"Finding a change takes at least {2 * shortest} observations, {shortest} on each side, and "
+            f"there are {count}."
+        )
+    moments = dates_of(X, dates, problem.variable_names)
+    if moments is not None and len(moments) != count:
+        raise InputError(f"There are {len(moments)} dates for {count} observations.")
+    varies = np.ptp(centres.X, axis=0) > 1e-12 * np.abs(centres.X).max(axis=0)
+    points, rho = list[int](), np.zeros(1)
+    if varies.any():
+        series = untied(centres.X[:, varies], np.random.default_rng(0))
+        points, rho = find_shifts(series, level, shortest, centres.is_late)
+    labels = np.searchsorted(points, np.arange(count), side="right")
+    fits = centres.fits(labels)
+    return Changes(
+        X=centres.X,
+        labels=labels,
+        fits=fits,
+        status="time_limit" if centres.was_cut_short else "complete",
+        false_alarm=level,
+        correlation=float(rho.max()),
+        dates=moments,
+    )

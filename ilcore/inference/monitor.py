@@ -1,0 +1,143 @@
+"""Watch a stream of observations for a change, in constant memory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ilcore.core.engine import Solver, engine_kind, make_engine
+from ilcore.core.loss import make_loss
+from ilcore.core.observations import Centroid, Observations, as_matrix
+from ilcore.core.problem import Problem
+from ilcore.core.results import Fit
+from ilcore.errors import InputError
+from ilcore.inference.centres import fit_of
+from ilcore.inference.changes import MEANINGS, as_false_alarm, what_changed
+from ilcore.inference.shifts import best_split, correlation, normal_scores, surprise, untied
+from ilcore.support.checks import Array, Vector, as_count
+
+# Below this many standard errors, a shift is not worth the full test.
+_SCREEN = 3.5
+
+
+class Change(NamedTuple):
+    """A change that began at row ``point`` of the stream, and was noticed at row ``noticed``.
+
+    ``verdict`` is as in :attr:`Changes.verdicts`, and ``after`` rests on the few rows since ``point``.
+    """
+
+    point: int
+    noticed: int
+    verdict: str
+    before: Fit
+    after: Fit
+
+    def __repr__(self) -> str:
+        return (
+            f"Change at row {self.point}, noticed at row {self.noticed}: {MEANINGS[self.verdict]}"
+        )
+
+
+class ChangeMonitor:
+    """:func:`find_changes` for one observation at a time, under squared loss.
+
+    It keeps the last ``window`` rows, and a :class:`Centroid` of the earlier ones since the last change.
+    The test grows slowly stricter, so that ``false_alarm`` is for a whole steady stream of any length.
+
+    Parameters
+    ----------
+    problem : LinearProblem or ConvexProblem
+        The constraints.
+    window : int
+        How many rows are kept. A shift too small to show within them goes unnoticed.
+    false_alarm, shortest, weights, solver
+        As in :func:`find_changes`.
+
+    Examples
+    --------
+    >>> from ilcore import LinearProblem
+    >>> monitor = ChangeMonitor(LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4]))
+    >>> stream = np.random.default_rng(0).normal([[0, 2]] * 100 + [[2, 4]] * 30, 0.1)
+    >>> [(change.point, change.verdict) for x in stream if (change := monitor.update(x))]
+    [(100, 'objective')]
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        false_alarm: float = 0.05,
+        shortest: int = 5,
+        window: int = 200,
+        weights: Vector | None = None,
+        solver: Solver = "auto",
+    ) -> None:
+        engine_kind(problem)
+        size = len(problem.variable_names)
+        self.problem, self.solver = problem, solver
+        self.weights = make_loss(np.zeros(size), problem.variable_names, "l2", weights).weights
+        self.false_alarm, self.shortest = (
+            as_false_alarm(false_alarm),
+            as_count(shortest, "shortest", 3),
+        )
+        self.window = as_count(window, "window", 4 * self.shortest)
+        self.count = 0
+        self._recent, self._earlier = np.zeros((0, size)), Centroid()
+
+    def update(self, x: Observations) -> Change | None:
+        """Take the next observation. Bad input leaves the monitor as it was."""
+        row = as_matrix(x, self.problem.variable_names, "update")
+        if len(row) != 1:
+            raise InputError(f"update takes one observation at a time, not {len(row)}.")
+        if len(self._recent) == self.window:
+            self._earlier.update(self._recent[0])
+        self._recent = np.vstack([self._recent[1 - self.window :], row])
+        self.count += 1
+        if (split := self._split()) is None:
+            return None
+        before = self._solve(self._earlier + Centroid(self._recent[:split]))
+        self._recent, self._earlier = self._recent[split:], Centroid()
+        after = self.fit
+        point = self.count - after.count
+        return Change(point, self.count - 1, what_changed(before, after), before, after)
+
+    @property
+    def fit(self) -> Fit:
+        """IL for all the observations since the last change."""
+        return self._solve(self._earlier + Centroid(self._recent))
+
+    def _solve(self, centroid: Centroid) -> Fit:
+        return fit_of(make_engine(centroid, self.problem, "l2", self.weights, self.solver, None))
+
+    def _split(self) -> int | None:
+        """Where in the window a change began, if one did."""
+        X, shortest = self._recent, self.shortest
+        X = X[:, np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0)]
+        if len(X) < 2 * shortest or not X.size:
+            return None
+        X = untied(X, np.random.default_rng(self.count))
+        if (split := _likeliest(X, shortest)) is None:
+            return None
+        # The chances at all rows then sum to a finite total, since Σ 1/(k·log²k) does.
+        total = max(self.count, 50) * math.log(max(self.count, 50)) ** 2 / 4
+        if (
+            surprise(X, split, correlation(np.split(X, [split])), total, shortest)
+            > self.false_alarm
+        ):
+            return None
+        # A change only two rows old can already pass, dated too early. It waits for its full stretch.
+        split = best_split(X, split, 1)
+        return split if shortest <= split <= len(X) - shortest else None
+
+    def __repr__(self) -> str:
+        steady = self._earlier.count + len(self._recent)
+        return f"ChangeMonitor({self.count:,} observations, {steady:,} since the last change)"
+
+
+def _likeliest(X: Array, shortest: int) -> int | None:
+    splits = np.arange(shortest, len(X) - shortest + 1)
+    sums = normal_scores(X).cumsum(axis=0)[splits - 1]
+    squares = sums**2 * (len(X) / (splits * (len(X) - splits)))[:, None]
+    overall = squares.sum(axis=1) - (X.shape[1] - 1)
+    strength = np.maximum(overall, squares.max(axis=1))
+    return int(splits[strength.argmax()]) if strength.max() > min(_SCREEN**2, len(X) / 2) else None

@@ -1,0 +1,136 @@
+"""find_changes and ChangeMonitor on histories whose truth is known."""
+
+import pickle
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from problems import square
+
+import ilcore
+from ilcore import ChangeMonitor, InputError, find_changes
+from ilcore.experiments import draw_noise
+
+
+def history(levels, lengths, noise=0.1, seed=0, **kind):
+    means = np.repeat(np.array(levels, float), lengths, axis=0)
+    return means + noise * draw_noise(np.random.default_rng(seed), means.shape, **kind)
+
+
+@pytest.mark.parametrize("loss", ["l2", "l1"])
+def test_points_fits_and_what_changed(loss):
+    X = history([[0, 1], [0, 3], [2, 4], [2, 5]], [40, 25, 60, 30])
+    found = find_changes(X, square(), loss=loss)
+    assert found.points == [40, 65, 125] and found.status == "complete"
+    assert found.verdicts == ("decision", "objective", "neither")
+    assert found.objective_changed == [False, True, False]
+    assert found.fits[1].distance == pytest.approx(
+        ilcore.solve_il(X[40:65], square(), loss).distance
+    )
+    assert found.solve_gil(1, 2).z == pytest.approx([0, 4])
+
+
+def test_a_move_from_a_vertex_along_its_edge_needs_no_new_objective():
+    for seed in range(20):
+        found = find_changes(history([[0, 0], [0, 2]], [30, 30], seed=seed), square())
+        assert "objective" not in found.verdicts and 30 in found.points
+
+
+@pytest.mark.parametrize(
+    "kind", [{}, {"shape": "heavy tails"}, {"shape": "rounded"}, {"correlation": 0.5}], ids=str
+)
+def test_false_alarms_and_dating(kind):
+    steady = [find_changes(history([[0, 2]], [150], seed=s, **kind), square()) for s in range(100)]
+    assert sum(bool(found.points) for found in steady) <= 5
+    moved = [history([[0, 2], [0, 2.3]], [90, 60], seed=s, **kind) for s in range(40)]
+    points = [find_changes(X, square()).points for X in moved]
+    assert sum(len(p) == 1 and abs(p[0] - 90) <= 3 for p in points) >= 36
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.lists(st.integers(12, 80), min_size=1, max_size=8), st.sampled_from([0.0, 0.01, 0.1]))
+def test_plain_steps_are_all_found_exactly(lengths, noise):
+    X = history([[0, 1 + 2 * (k % 2)] for k in range(len(lengths))], lengths, noise)
+    assert find_changes(X, square(), false_alarm=0.01).points == np.cumsum(lengths)[:-1].tolist()
+
+
+def test_an_outlier_is_no_change_and_a_long_history_keeps_its_short_stretch():
+    X = history([[0, 2], [0, 3], [0, 2]], [15_000, 20, 5_000])
+    X[700] = 50
+    assert find_changes(X, square()).points == [15_000, 15_020]
+
+
+def test_a_wandering_series_is_flagged():
+    assert "not under control" in repr(
+        find_changes(history([[0, 2]], [600], correlation=0.92), square())
+    )
+
+
+def test_a_convex_problem():
+    x = ca.SX.sym("x", 2)
+    problem = ilcore.ConvexProblem(x, [x[0], x[1]], [ca.sumsqr(x) - 1])
+    found = find_changes(history([[-0.96, -0.28], [-0.6, -0.8]], [20, 20], 0.02), problem)
+    assert (found.points, found.verdicts) == ([20], ("objective",))
+
+
+DAYS = pd.date_range("2024-03-01", periods=40)
+FRAME = pd.DataFrame(history([[0, 1], [2, 4]], [25, 15]), columns=["x0", "x1"])
+
+
+@pytest.mark.parametrize(
+    ("X", "dates", "shown"),
+    [
+        (FRAME.set_index(DAYS), None, "2024-03-26"),
+        (FRAME.set_index(DAYS.tz_localize("Europe/Paris")), None, "2024-03-2"),
+        (FRAME.assign(Date=DAYS.strftime("%Y-%m-%d")), None, "2024-03-26"),
+        (FRAME.assign(week=np.arange(1, 41)), "week", "(26)"),
+        (FRAME.to_numpy(), [day.date() for day in DAYS], "2024-03-26"),
+    ],
+)
+def test_dates_are_shown_saved_and_plotted(X, dates, shown, tmp_path):
+    found = find_changes(X, square(), dates)
+    found.save(tmp_path / "changes.json")
+    loaded = ilcore.load(tmp_path / "changes.json")
+    assert shown in repr(found) and shown in repr(loaded)
+    assert (loaded.points, loaded.verdicts) == ([25], ("objective",))
+    assert (loaded.dates == found.dates).all() and len(loaded.plot().axes) == 2
+
+
+@pytest.mark.parametrize(
+    ("X", "dates", "cause"),
+    [
+        (FRAME[:9], None, "at least 10 observations"),
+        (FRAME, DAYS[::-1], "Row 1: the dates are out of order"),
+        (FRAME, DAYS.insert(3, DAYS[2])[:40], "Row 3: the date 2024-03-03 is repeated"),
+        (FRAME, DAYS[:30], "30 dates for 40"),
+        (FRAME, [None, *DAYS[1:]], "Row 0 has no date"),
+        (FRAME, DAYS.strftime("%d/%m/%Y"), "such as 2024-03-31"),
+        (FRAME, "when", "no column 'when'"),
+    ],
+)
+def test_bad_input(X, dates, cause):
+    with pytest.raises(InputError, match=cause):
+        find_changes(X, square(), dates)
+
+
+def test_the_monitor_reports_each_change_soon_and_keeps_the_whole_stretch():
+    X, monitor = history([[0, 1], [0, 1.3], [2, 4]], [400, 100, 50]), ChangeMonitor(square())
+    first, second = (change for x in X if (change := monitor.update(x)))
+    assert abs(first.point - 400) <= 2 and first.noticed <= 415 and first.verdict == "decision"
+    assert (second.point, second.verdict) == (500, "objective") and second.noticed <= 512
+    assert first.before.z == pytest.approx(ilcore.solve_il(X[: first.point], square()).z)
+    assert monitor.fit.z == pytest.approx(ilcore.solve_il(X[500:], square()).z)
+
+
+def test_the_monitor_stays_quiet_and_small_on_a_steady_stream():
+    monitor, sizes = ChangeMonitor(square(), window=50), set()
+    for k, x in enumerate(history([[0, 2]], [1500], shape="heavy tails")):
+        assert monitor.update(x) is None
+        if k in (400, 1499):
+            sizes.add(len(pickle.dumps(monitor)))
+    with pytest.raises(InputError, match="NaN"):
+        monitor.update([0, np.nan])
+    assert len(sizes) == 1 and monitor.fit.count == monitor.count == 1500
