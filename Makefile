@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 LOWEST := build/lowest
 
-.PHONY: all report quick test lint lowest soak benchmark lab app install notebooks lock help
+.PHONY: all report site quick test lint lowest soak benchmark lab app install notebooks lock help
 
 all: $(READY) ## Set up, then regenerate every figure and table, and the report
 	$(BIN)/ilcore reproduce
@@ -13,7 +13,12 @@ all: $(READY) ## Set up, then regenerate every figure and table, and the report
 report: $(READY) ## Build the ledger and paper/report.pdf from figures/
 	$(BIN)/python -m ilcore.compendium.report
 
-quick: $(READY) ## The same on small samples, into build/quick
+site: $(READY) ## Build the manual, notebooks, ledger and reference into build/site
+	rm -rf build/site
+	$(BIN)/python docs/site/build.py build/site
+	@echo Open build/site/index.html
+
+quick: $(READY) ## Run every notebook on small samples, into build/quick
 	$(BIN)/ilcore reproduce --quick
 
 test: lint ## Lint, type-check, then run the tests and the notebooks

@@ -98,6 +98,7 @@ def _one_size(n: int, m: int) -> dict[str, Any]:
     instance = make_instance(0, "IL", binding=3, noise=0.05, n=n, m=m)
     X, problem = instance.X, instance.problem
     ilcore.solve_gil(X, problem, 1)
+    ilcore.solve_mgil(X, problem)  # load the libraries before any clock runs
     row: dict[str, Any] = {"n": n, "m": m, "IL": _shown(*timed(ilcore.solve_il, X, problem))}
     path, seconds = timed(ilcore.solve_mgil, X, problem)
     row["whole MGIL path"] = _shown(path[-1], seconds)

@@ -37,7 +37,33 @@ def analyse(
     max_steps: int | None = None,
     **options: Any,
 ) -> Fit | Path:
-    """Solve the named model, refusing a setting that it would ignore. For MGIL, ``r`` ends the path."""
+    """Solve a model by its name, refusing a setting that it would ignore.
+
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        The observations.
+    problem : LinearProblem
+        The forward problem.
+    model : str
+        "il", "gil", "mgil" or "ilo".
+    r : int, optional
+        GIL's r. For MGIL it ends the path.
+    relevant, preferred : names
+        Each entry is a name, or several with commas between.
+    omega, tau, max_steps, **options
+        As in :func:`solve_mgil`.
+
+    Returns
+    -------
+    Fit or Path
+
+    Examples
+    --------
+    >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
+    >>> analyse([1.0, 2.5], square, "gil", r=2, preferred=["c1"]).binding_names
+    ('c0', 'c1')
+    """
     lookup(model := model.lower(), list(_TAKES), "model")
     goals = {"relevant": relevant, "preferred": preferred}
     given: Record = {"r": r} | {key: _constraints(texts, problem) for key, texts in goals.items()}

@@ -1,9 +1,4 @@
-"""IL, GIL and MGIL: the same calls for every kind of problem and solver.
-
-All three take the observations ``X`` (a K×n array, a DataFrame matched by column name, or a
-:class:`Centroid`), ``loss`` ("l2" or "l1"), positive per-variable ``weights``, a ``solver`` and
-a ``time_limit`` in seconds for the whole call.
-"""
+"""IL, GIL and MGIL: the same calls for every kind of problem and solver."""
 
 import math
 import time
@@ -28,13 +23,44 @@ def solve_il(
     weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> Fit:
-    """Inverse Learning: min D(z) over the z that are optimal for some θ (paper, section 3.1).
+    r"""Inverse Learning: the optimal decision that is nearest to the observations.
 
+    .. math:: \min_z\ D(z) = \sum_k \sum_j w_j |x^k_j - z_j|^p
+        \quad \text{s.t. } z \text{ is optimal for some } \theta \in \Theta
+
+    Parameters
+    ----------
+    X : array, DataFrame or Centroid, K × n
+        The observations. A DataFrame is matched to the variables by name.
+    problem : LinearProblem or ConvexProblem
+        The forward problem, whose objective is unknown.
+    loss : "l2" or "l1"
+        Whether p is 2 or 1. Only "l2" takes a Centroid.
+    solver : str or Ipopt
+        "auto", "faces", or a Pyomo solver such as "scip", "highs" or "gurobi". A convex problem takes
+        :class:`Ipopt` settings.
+    weights : n positive numbers, optional
+        The w, in order or by name. By default they are 1.
+    time_limit : float, optional
+        Seconds for the whole call. The best point so far then comes back, with its gap.
+
+    Returns
+    -------
+    Fit
+        Exact for a linear problem, and local for a convex one.
+
+    Examples
+    --------
     >>> from ilcore import LinearProblem
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
     >>> fit = solve_il([[0.5, 2.0], [1.5, 3.0]], square)
     >>> fit.z.round(6).tolist(), fit.theta.tolist(), fit.binding
     ([0.0, 2.5], [1.0, 0.0], (0,))
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 3.1.
     """
     engine = make_engine(X, problem, loss, weights, solver, time_limit)
     return engine.fit("IL", search_il(engine), hierarchy(engine, None, ())[0])
@@ -55,16 +81,47 @@ def solve_gil(
     solver: Solver = "auto",
     time_limit: float | None = None,
 ) -> Fit:
-    """Goal-Integrated IL: exactly r relevant constraints bind (paper, section 4.1).
+    r"""Goal-Integrated IL: the nearest optimal decision at which exactly r relevant constraints bind.
 
-    The other relevant constraints stay a Euclidean distance ``slack`` away. With a number
-    ``omega``, it minimises ω·D − (1 − ω)·(preferred constraints that bind). With None, it binds
-    as many preferred constraints as it can, and then minimises D.
+    .. math:: \min\ \omega D(z) - (1 - \omega) \sum_{i \in P} v_i
+        \quad \text{s.t. } z \text{ is optimal for some } \theta, \quad \sum_{i \in R} v_i = r
 
+    Here v_i is 1 if constraint i binds, and 0 if it is at least ε away.
+
+    Parameters
+    ----------
+    X : array, DataFrame or Centroid, K × n
+        The observations. A DataFrame is matched to the variables by name.
+    problem : LinearProblem or ConvexProblem
+        The forward problem, whose objective is unknown.
+    r : int
+        How many relevant constraints bind. If no point has that many, it raises InfeasibleError.
+    relevant : names or indices, optional
+        The constraints that count. By default, every row of ``A``; a bound counts only if named.
+    preferred : names or indices
+        P, the relevant constraints that should bind if they can.
+    omega : float from 0 to 1, optional
+        ω. By default it binds as many preferred constraints as it can, and then minimises D.
+    slack : float
+        ε, as a Euclidean distance.
+    loss, weights, solver, time_limit
+        As in :func:`solve_il`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
     >>> from ilcore import LinearProblem
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
     >>> solve_gil([1.0, 2.5], square, r=2).z.round(6).tolist()
     [0.0, 4.0]
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 4.1.
     """
     engine = make_engine(X, problem, loss, weights, solver, time_limit)
     goal, found = search_gil(engine, r, relevant, preferred, omega, slack)
@@ -87,18 +144,50 @@ def solve_mgil(
     solver: Solver = "auto",
     time_limit: float | None = None,
 ) -> Path:
-    """Modified GIL: from IL, bind more relevant constraints step by step (paper, Algorithm 1).
+    r"""Modified GIL: a path from IL's decision, binding more relevant constraints at each step.
 
-    Relevant constraints that bind keep binding. With ``omega=None`` a step takes the first
-    ``preferred`` constraint that can still bind, else the cheapest; a number weighs as in GIL.
-    The path ends after ``max_steps``, once ``max_binding`` relevant constraints bind, before a
-    step that adds more than ``tau`` to D, or when nothing more can bind.
+    .. math:: z_{l+1} = \arg\min D(z) \quad \text{s.t. } z \text{ is optimal for some } \theta,
+        \quad I(z) \supsetneq I(z_l)
 
+    Here I(z) is the set of relevant constraints that bind at z.
+
+    Parameters
+    ----------
+    X : array, DataFrame or Centroid, K × n
+        The observations. A DataFrame is matched to the variables by name.
+    problem : LinearProblem or ConvexProblem
+        The forward problem, whose objective is unknown.
+    relevant : names or indices, optional
+        The constraints that count. By default, every row of ``A``; a bound counts only if named.
+    preferred : names or indices
+        Relevant constraints to bind first, in order.
+    omega : float from 0 to 1, optional
+        Weighs fit against preferred constraints as in :func:`solve_gil`. By default a step takes the
+        first preferred constraint that can still bind, else the cheapest.
+    max_steps, max_binding : int, optional
+        The path ends after so many steps, or once so many relevant constraints bind.
+    tau : float, optional
+        The path ends before a step that adds more than this to D.
+    loss, weights, solver, time_limit
+        As in :func:`solve_il`.
+
+    Returns
+    -------
+    Path
+        Step 0 is IL.
+
+    Examples
+    --------
     >>> from ilcore import LinearProblem
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
     >>> path = solve_mgil([1.0, 2.5], square)
     >>> [fit.binding for fit in path], path.marginal_costs.round(6).tolist()
     ([(0,), (0, 3)], [2.25])
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 4.2, and Algorithm 1.
     """
     most_steps = math.inf if max_steps is None else as_count(max_steps, "max_steps")
     most_binding = math.inf if max_binding is None else as_count(max_binding, "max_binding")

@@ -4,6 +4,8 @@
 #let ledger = csv("ledger.csv", row-type: dictionary)
 #let entry(label) = ledger.find(row => row.label == label)
 #let evidence(label) = entry(label).evidence
+#let points = csv("points.csv", row-type: dictionary)
+#let weighed(weight) = points.filter(point => point.weight == weight)
 #let count(verdict) = ledger.filter(row => row.verdict == verdict).len()
 
 #let verdict-colours = (
@@ -11,17 +13,27 @@
   "holds with a correction": rgb("#005a8d"),
   "differs": rgb("#a84a00"),
   "cannot be checked": luma(90),
+  "implemented": luma(90),
 )
 #let verdict(name) = text(fill: verdict-colours.at(name), weight: "bold", upper(name.first()) + name.slice(1))
-#let judged(label) = [#verdict(entry(label).verdict). #evidence(label)]
+#let number(label) = entry(label).number
 
 #let picture(name, caption, width: 100%) = figure(
   image("/figures/" + name + ".pdf", width: width),
   caption: caption,
+  placement: auto,
+)
+#let pair(first, second, caption) = figure(
+  grid(columns: 2, gutter: 14pt, ..(first, second).map(name => image("/figures/" + name + ".pdf", height: 5.3cm))),
+  caption: caption,
+  placement: auto,
 )
 
 #let is-number(cell) = cell.match(regex("^-?[0-9.]+(e[-+][0-9]+)?$")) != none
-#let shown(cell) = if is-number(cell) { str(float(cell)) } else { cell.replace("_", " ") }
+#let shown(cell) = if not is-number(cell) { cell } else {
+  let size = calc.abs(float(cell))
+  str(calc.round(float(cell), digits: if size >= 100 { 0 } else if size >= 10 { 1 } else if size >= 1 { 2 } else { 3 }))
+}
 
 #let ruled(header, rows, ..options) = table(
   columns: header.len(),
@@ -35,17 +47,21 @@
   table.hline(stroke: 0.7pt),
 )
 
-#let data-table(path, caption, keep: row => true) = {
-  let (header, ..rows) = csv(path)
+#let data-table(path, caption, columns: none) = {
+  let (header, ..rows) = csv(path).map(row => row.slice(0, columns))
   let sides = range(header.len()).map(i => if rows.any(row => is-number(row.at(i))) { right } else { left })
-  let body = ruled(header.map(shown), rows.filter(keep).map(row => row.map(shown)), align: sides)
-  figure(text(8.5pt, body), caption: caption)
+  let body = ruled(header.map(shown), rows.map(row => row.map(shown)), align: sides)
+  figure(text(8.5pt, body), caption: caption, placement: auto)
 }
-#let result-table(name, caption, ..options) = data-table("/figures/tables/" + name + ".csv", caption, ..options)
-#let benchmark-table(name, caption) = data-table("/benchmarks/results/" + name + ".csv", caption)
+#let benchmark-table(name, caption, ..options) = data-table("/benchmarks/results/" + name + ".csv", caption, ..options)
 
 #let rows-of(path) = csv(path, row-type: dictionary)
-#let speed-up = calc.round(float(rows-of("/benchmarks/results/solvers.csv").last().at("Gurobi ÷ search")), digits: 1)
+#let speed-up(name) = calc.round(float(rows-of("/benchmarks/results/" + name + ".csv").last().at("Gurobi ÷ search")), digits: 1)
+#let table-rows(name) = csv("/figures/tables/" + name + ".csv").slice(1)
+#let cell(name, row, column) = float(table-rows(name).find(each => each.first().starts-with(row)).at(column))
+#let numbers(name, from: 1) = table-rows(name).map(row => row.slice(from)).flatten().map(float)
+#let percent(share) = [#calc.round(100 * share)%]
+#let rounded(value) = calc.round(value, digits: 1)
 #let convex = rows-of("/benchmarks/results/convex.csv")
 #let sweep = rows-of("/figures/tables/sweep_summary.csv")
 #let sweep-settings = manifest.tables.sweep_summary.parameters

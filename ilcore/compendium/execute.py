@@ -14,6 +14,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from ilcore.compendium.manifest import FIGURES, output_folder, scratch_folder
+from ilcore.compendium.outputs import keep_outputs
 from ilcore.compendium.parameters import assigned_names
 from ilcore.errors import IlcoreError, InputError
 from ilcore.support.checks import Record, listed, lookup
@@ -118,6 +119,8 @@ def _run_chain(jobs: Sequence[Job], folder: Path) -> list[tuple[str, bool]]:
         started = time.monotonic()
         try:
             execute(name, source, target, parameters)
+            if parameters.get("out") == str(FIGURES) and name in bundled_notebooks():
+                keep_outputs(name, target)
             print(f"Finished {name} in {time.monotonic() - started:.0f} s", file=sys.stderr)
         except NotebookError as error:
             failures.append((str(error), error.bad_input))
@@ -140,7 +143,7 @@ def execute(name: str, source: Path, target: Path, parameters: Record) -> None:
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 stderr_file=sys.stderr,
-                extra_arguments=["--log-level=ERROR"],
+                extra_arguments=["--log-level=CRITICAL"],
             )
         except papermill.PapermillExecutionError as error:
             first_line = error.source.strip().splitlines()[0]

@@ -1,5 +1,6 @@
 """The ledger of the paper's results, and the project's report. Run ``make report``."""
 
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -10,12 +11,25 @@ from ilcore.support.checks import listed
 from ilcore.support.files import ROOT, atomic_path, write_text
 
 PAPER = ROOT / "paper"
+AT_FAULT = ("holds with a correction", "differs")
 _INTRODUCTION = """# Ledger
 
-How each result, figure and table of the paper fared. `make report` writes this page from the findings
-that the notebooks record in `figures/manifest.json`. Results are named by their LaTeX labels, and
-section A is the appendix.
+How each result, figure and table of the paper fared. `make report` writes this page from the findings that the
+notebooks record in `figures/manifest.json`. A result is judged on its exact statement, under its own assumptions,
+and each counterexample is in the paper's own Θ. A check on random cases supports a theorem; it does not prove it.
 """
+_KINDS = {
+    "Corrected, or different": (AT_FAULT, "These are the entries behind the points above."),
+    "Reproduced": (("reproduced",), "We found what the paper states."),
+    "Cannot be checked": (
+        ("cannot be checked",),
+        "These rest on something that the paper does not publish, or on a proof. None counts against it.",
+    ),
+    "Implemented": (
+        ("implemented",),
+        "Definitions, inputs and tools. There is nothing here to judge.",
+    ),
+}
 
 
 def build_ledger(folder: Path = FIGURES) -> pd.DataFrame:
@@ -38,18 +52,56 @@ def build_ledger(folder: Path = FIGURES) -> pd.DataFrame:
     )
 
 
+def distinct_points(ledger: pd.DataFrame) -> pd.DataFrame:
+    """The points behind the adverse verdicts, weightiest first, each with the results that it touches."""
+    known = tomllib.loads((PAPER / "points.toml").read_text("utf-8"))
+    at_fault = ledger[ledger["verdict"].isin(AT_FAULT)]
+    touched = at_fault.groupby(at_fault["point"].fillna(at_fault["label"]))["number"].agg(", ".join)
+    # A new adverse verdict must show, though nobody has weighed it yet.
+    for entry in at_fault[at_fault["point"].isna()].itertuples():
+        known[entry.label] = {"weight": "unweighed", "title": entry.subject, "text": entry.evidence}
+    rows = [
+        {"point": key, **each, "results": touched[key]}
+        for key, each in known.items()
+        if key in touched
+    ]
+    return pd.DataFrame(rows, columns=["point", "weight", "title", "text", "results"])
+
+
+def headline(ledger: pd.DataFrame) -> str:
+    """The ledger in two sentences, which the README repeats."""
+    verdicts, weights = ledger["verdict"].tolist(), distinct_points(ledger)["weight"].tolist()
+    return (
+        f"Of the paper's {len(ledger)} results, {verdicts.count('reproduced')} are reproduced, "
+        f"{verdicts.count('cannot be checked')} cannot be checked from what is published, and "
+        f"{verdicts.count('implemented')} are simply implemented. The rest come down to {len(weights)} distinct "
+        f"points: {weights.count('serious')} serious, {weights.count('moderate')} moderate, "
+        f"{weights.count('minor')} minor, and {weights.count('figure')} in the diet study's reported figures."
+    )
+
+
 def ledger_page(ledger: pd.DataFrame) -> str:
     """The ledger as Markdown."""
-    counts = ", ".join(
-        f"{verdict}: {count}" for verdict, count in ledger["verdict"].value_counts().items()
-    )
-    lines = [_INTRODUCTION, f"{len(ledger)} entries; {counts}.\n"]
-    lines += ["| § | Result | Verdict | Evidence | Notebook and figure |", "|---|---|---|---|---|"]
+    lines = [_INTRODUCTION, f"{headline(ledger)}\n", "## The points\n"]
+    lines += ["Each is counted once. The weights are model-labelled, in `paper/points.toml`.\n"]
+    lines += ["| Weight | Point | Results |", "|---|---|---|"]
     lines += [
-        f"| {row.section} | {row.kind}: {row.subject} (`{row.label}`) | {row.verdict} | {row.evidence} "
-        f"| [{row.notebook}](../notebooks/{row.notebook}.ipynb), [{Path(row.file).name}](../figures/{row.file}) |"
-        for row in ledger.itertuples()
+        f"| {point.weight} | **{point.title}.** {point.text} | {point.results} |"
+        for point in distinct_points(ledger).itertuples()
     ]
+    for title, (verdicts, meaning) in _KINDS.items():
+        lines += [
+            f"\n## {title}\n",
+            f"{meaning}\n",
+            "| Result | Evidence | Where |",
+            "|---|---|---|",
+        ]
+        for row in ledger[ledger["verdict"].isin(verdicts)].itertuples():
+            verdict = f"*{row.verdict.capitalize()}.* " if len(verdicts) > 1 else ""
+            lines.append(
+                f"| **{row.number}**: {row.subject} (`{row.label}`) | {verdict}{row.evidence} "
+                f"| [notebook](../notebooks/{row.notebook}.ipynb), [result](../figures/{row.file}) |"
+            )
     return "\n".join(lines) + "\n"
 
 
@@ -67,6 +119,9 @@ def main() -> None:
     """Write the ledger and the PDF."""
     ledger = build_ledger()
     write_text(PAPER / "ledger.csv", ledger.to_csv(index=False, lineterminator="\n"))
+    write_text(
+        PAPER / "points.csv", distinct_points(ledger).to_csv(index=False, lineterminator="\n")
+    )
     write_text(ROOT / "docs" / "ledger.md", ledger_page(ledger))
     compile_report(PAPER / "report.pdf")
     print("Wrote paper/report.pdf and docs/ledger.md")

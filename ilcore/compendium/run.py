@@ -19,7 +19,7 @@ from ilcore.support.files import project_toml as project_toml
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-VERDICTS = ("reproduced", "holds with a correction", "differs", "cannot be checked")
+VERDICTS = ("reproduced", "holds with a correction", "differs", "cannot be checked", "implemented")
 # These say where and how a notebook runs, and change no result.
 _UNRECORDED = ("out", "quick", "seed", "workers", "scheduler")
 
@@ -30,7 +30,7 @@ class Run:
     def __init__(self, notebook: str, parameters: Record) -> None:
         self.notebook, self.parameters = notebook, parameters
         self.data, self._simulated_cohort = "constructed example", False
-        self._private = False
+        self._private, self._withheld = False, ""
 
     @property
     def folder(self) -> Path:
@@ -64,7 +64,7 @@ class Run:
                 figure.savefig(scratch, metadata={"CreationDate": None})
             figure.savefig(preview, format="png", dpi=80)
         self._record("figures", name, files=[f"{name}.png", f"{name}.pdf"])
-        display(Image(preview.getvalue()))
+        display(Image(preview.getvalue(), alt=name))
 
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Save it as CSV, and return it."""
@@ -88,9 +88,20 @@ class Run:
         lookup(verdict, VERDICTS, "verdict")
         if self._simulated_cohort:
             verdict, evidence = "cannot be checked", f"On the simulated cohort: {evidence}"
+        if self._withheld and verdict != "implemented":
+            verdict, evidence = "cannot be checked", f"Not judged: {self._withheld}."
         self._record("findings", label, verdict=verdict, evidence=evidence, shown_in=shown_in)
         sample = "(quick run) " if self.parameters["quick"] else ""
-        print(f"[{label}] {sample}{verdict.capitalize()}. {evidence}")
+        heading = "" if evidence.startswith("Not judged") else f"{verdict.capitalize()}. "
+        print(f"[{label}] {sample}{heading}{evidence}")
+
+    def judge_only_if(self, is_comparable: object, otherwise: str) -> None:
+        """Withhold all later verdicts from a run that is too small, or not in the paper's setting."""
+        self._withheld = "" if is_comparable else otherwise
+
+    def depends(self, label: str, agrees: object, evidence: str, shown_in: str) -> None:
+        """A finding on a result that rests on unpublished choices, so that a mismatch refutes nothing."""
+        self.finding(label, "reproduced" if agrees else "cannot be checked", evidence, shown_in)
 
     def compare(self, label: str, agrees: object, evidence: str, shown_in: str) -> None:
         """A finding that is "reproduced" if the measurement agrees, and "differs" if not."""

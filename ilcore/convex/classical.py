@@ -82,10 +82,36 @@ def solve_ico(
     weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> ClassicalFit:
-    """min Σ_k ‖x^k − z^k‖ over θ and decisions z^k that are optimal for it (section 2.1).
+    r"""Classical inverse convex optimization: one objective, and an optimal decision for each observation.
 
-    ``problem`` is one problem, or a list with one for each observation, all sharing the basis.
-    For one linear problem this is ILO, and exact. Otherwise IPOPT gives a local answer.
+    .. math:: \min_{\theta, z^k, \lambda^k} \sum_k \lVert x^k - z^k \rVert^2
+        \quad \text{s.t. each } (z^k, \lambda^k) \text{ meets the KKT conditions for } \theta
+
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        The observations.
+    problem : problem, or a list of K
+        Linear or convex. A list has one for each observation, all with the same basis.
+    loss, weights, solver, time_limit
+        As in :func:`solve_il`.
+
+    Returns
+    -------
+    ClassicalFit
+        For one linear problem this is ILO, and exact. Otherwise it is local.
+
+    Examples
+    --------
+    >>> from ilcore import LinearProblem
+    >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
+    >>> solve_ico([[0.5, 1.0], [1.0, 3.0]], square).theta.tolist()
+    [1.0, 0.0]
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 2.1.
     """
     if isinstance(problem, LinearProblem) and not (solver == "ipopt" or isinstance(solver, Ipopt)):
         fit = solve_ilo(X, problem, loss, solver, weights=weights, time_limit=time_limit)
@@ -118,10 +144,41 @@ def solve_rico(
     weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> ClassicalFit:
-    """ICO with feasibility, stationarity and the complementarity gap each allowed to miss by ε.
+    r"""ICO with each optimality condition allowed to miss by ε.
 
-    ``complementarity=False`` drops the gap, as the paper prints the model. On a bounded polytope
-    every θ then fits every feasible point. The rows of a linear problem are taken at unit length.
+    .. math:: g(z^k) \le \epsilon, \quad
+        \lVert \nabla f(z^k, \theta) + \nabla g(z^k) \lambda^k \rVert \le \epsilon, \quad
+        -g(z^k)^\top \lambda^k \le \epsilon
+
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        The observations.
+    problem : problem, or a list of K
+        Linear or convex. A list has one for each observation, all with the same basis.
+    epsilon : float
+        ε. The rows of a linear problem are taken at unit length.
+    complementarity : bool
+        False drops the last condition, as the paper prints the model. On a bounded polytope every θ
+        then fits every feasible point.
+    loss, weights, solver, time_limit
+        As in :func:`solve_il`.
+
+    Returns
+    -------
+    ClassicalFit
+
+    Examples
+    --------
+    >>> from ilcore import LinearProblem
+    >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
+    >>> round(solve_rico([1.0, 2.0], square, 0.1).distance, 1)
+    0.8
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 2.1.
     """
     if as_number(epsilon, "epsilon", 0, 1e12) == 0:
         raise InputError("epsilon must be positive; for 0, use solve_ico.")

@@ -62,11 +62,33 @@ class Identifiability(Summarised):
 
 
 def identifiability(optima: Observations, problem: Problems) -> Identifiability:
-    """What exact optima, K×n, reveal of θ. ``problem`` is one problem, or one for each optimum.
+    r"""What exact optima reveal of θ: the objectives that explain them all, and why there are no fewer.
 
+    .. math:: \bigcap_k \{\theta \in \Theta : -A(z^k) \theta \in N(z^k)\}
+
+    A(z) has the gradients of the basis, and N(z) is the cone of the outward normals that bind.
+
+    Parameters
+    ----------
+    optima : array or DataFrame, K × n
+        Points that are optimal exactly, such as the ``z`` of fits.
+    problem : problem, or a list of K
+        Linear or convex. A list has one for each observation, all with the same basis.
+
+    Returns
+    -------
+    Identifiability
+
+    Examples
+    --------
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
     >>> identifiability([0, 0], square).dimension, identifiability([[0, 0], [0, 4]], square).dimension
     (1, 0)
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 2.3, with rank S = p − 1 in place of S ≻ 0.
     """
     points, problems = match_problems(optima, problem, "identifiability")
     forms, first = smooth_forms(problems), problems[0]

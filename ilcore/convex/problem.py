@@ -35,16 +35,37 @@ Functions: TypeAlias = ca.SX | Sequence[ca.SX]
 
 
 class ConvexProblem(Problem):
-    """min Σ_j θ_j·basis_j(x)  subject to  every constraint(x) ≤ 0, with θ unknown (section 2.1).
+    r"""A convex forward problem whose weights θ are unknown.
 
-    ``x`` is a CasADi symbol; the functions are smooth convex expressions in it, and the region
-    must have an interior. Θ = {θ ≥ 0 : ‖θ‖_q = 1, θ[anchor] ≥ α}, with q = 1, 2 or ∞.
+    .. math:: \min\ \sum_j \theta_j \phi_j(x) \quad \text{s.t. } g(x) \le 0, \qquad
+        \Theta = \{\theta \ge 0 : \lVert \theta \rVert_q = 1,\ \theta_{j_0} \ge \alpha\}
+
     Convexity is checked at sampled points, which can refute it but not prove it.
 
+    Parameters
+    ----------
+    x : casadi.SX
+        The symbol for the n variables.
+    basis, constraints : expressions in x
+        φ and g, smooth and convex. The region must have an interior.
+    q : 1, 2 or inf
+        The norm that fixes the scale of θ.
+    anchor, alpha
+        j₀ and α: a basis function that is not constant, and its least weight.
+    variable_names, constraint_names, basis_names : optional
+        By default x0, c0, phi0 and so on.
+
+    Examples
+    --------
     >>> x = ca.SX.sym("x", 2)
     >>> disc = ConvexProblem(x, [-x[0], -x[1]], [ca.sumsqr(x) - 1])
     >>> disc.solve([3, 4]).round(6).tolist()
     [0.6, 0.8]
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 2.1.
     """
 
     def __init__(

@@ -1,4 +1,6 @@
 from .convex import make_convex_instance as make_convex_instance
+from .convex import optima_in_discs as optima_in_discs
+from .convex import papers_square as papers_square
 from .convex import program_size as program_size
 from .histories import FAMILIES as FAMILIES
 from .histories import NOISES as NOISES
@@ -12,10 +14,13 @@ from .populations import SHAPES as SHAPES
 from .populations import draw_noise as draw_noise
 from .populations import matched_error as matched_error
 from .populations import split_by as split_by
+from .shapes import cut_corner as cut_corner
+from .shapes import fits_papers_theta as fits_papers_theta
 from .shapes import is_optimal as is_optimal
 from .shapes import polygon as polygon
 from .shapes import random_polytope as random_polytope
 from .shapes import square as square
+from .sweep import SWEEP_PARAMETERS as SWEEP_PARAMETERS
 from .sweep import Sweep as Sweep
 from .sweep import disagreements as disagreements
 from .sweep import notebook_sweep as notebook_sweep

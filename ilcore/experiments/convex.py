@@ -44,3 +44,22 @@ def grid_distance(problem: ConvexProblem, X: Array, steps: int) -> float:
         problem.smooth.solve(problem.smooth.admissible(theta)) for theta in simplex_grid(steps)
     )
     return min(float(((X - answer.x) ** 2).sum()) for answer in optima if answer.solved)
+
+
+def papers_square(alpha: float = 0.1, q: float = 1) -> ConvexProblem:
+    """A linear objective on [0, 4]², under the paper's own Θ: θ ≥ 0, ‖θ‖_q = 1 and θ₁ ≥ α."""
+    x = ca.SX.sym("x", 2)
+    return ConvexProblem(x, x, [-x, x - 4], q, alpha=alpha)
+
+
+def optima_in_discs(
+    rng: np.random.Generator, theta: Array, count: int
+) -> tuple[list[ConvexProblem], Array]:
+    """One random, strongly convex basis on several discs in the plane, and θ's optimum on each rim."""
+    x, roots = ca.SX.sym("x", 2), rng.normal(size=(len(theta), 2, 2))
+    basis = [ca.bilin(root.T @ root + 0.3 * np.eye(2), x - rng.normal(size=2)) for root in roots]
+    turns = rng.uniform(0, 2 * np.pi) + 2.4 * np.arange(count)
+    centres = 6 * np.column_stack([np.cos(turns), np.sin(turns)])
+    discs = [[ca.sumsqr(x - centre) - 1] for centre in centres]
+    problems = [ConvexProblem(x, basis, disc, alpha=theta[0] / theta.sum() / 10) for disc in discs]
+    return problems, np.array([problem.solve(theta) for problem in problems])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
-from ilcore import LinearProblem
+from ilcore import Fit, LinearProblem
 from ilcore.support.checks import Array
 
 
@@ -38,3 +38,18 @@ def is_optimal(problem: LinearProblem, z: Array, theta: Array) -> bool:
     box = list(zip(problem.lower, problem.upper))
     best = linprog(theta, -problem.A, -problem.b, problem.A_eq, problem.b_eq, box)
     return bool(best.status == 0 and theta @ z <= best.fun + 1e-7 * np.linalg.norm(theta))
+
+
+def cut_corner(**options: Any) -> LinearProblem:
+    """[0, 6]² less its corner at the origin, with nonnegative θ: "left", "slope" and "bottom" are optimal."""
+    names = ["slope", "bottom", "right", "top", "left"]
+    corners = [[0, 2], [2, 0], [6, 0], [6, 6], [0, 6]]
+    return polygon(corners, **{"constraint_names": names, "theta": "nonnegative"} | options)
+
+
+def fits_papers_theta(*fits: Fit, alpha: float = 0.1) -> bool:
+    """Whether these fits under nonnegative θ are also the answers under the paper's Θ, with θ₁ ≥ α.
+
+    That Θ is smaller, so they are if each point has an objective in it.
+    """
+    return all(fit.parameter_set.ranges()["max"].iloc[0] >= alpha for fit in fits)

@@ -1,6 +1,6 @@
 """The grid of section 5, its tidy results table, and summaries of that."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -9,13 +9,17 @@ import pandas as pd
 from scipy.stats import norm
 
 import ilcore
+from ilcore.errors import InputError
 from ilcore.experiments.instances import SCENARIOS, make_instance
-from ilcore.experiments.trial import Trial, run_trial
+from ilcore.experiments.trial import Model, Trial, run_own_models, run_trial
 from ilcore.support.batch import run_batch
-from ilcore.support.checks import Array, Record, as_count, as_number
+from ilcore.support.checks import Array, Record, as_count, as_number, listed
 
 CONFIGURATION = ["scenario", "binding", "noise", "model", "preferred", "r"]
 STATUSES = ["optimal", "short", "infeasible", "time_limit", "failed"]
+SWEEP_PARAMETERS: Record = dict.fromkeys(["instances", "n", "m", "workers"], int)
+SWEEP_PARAMETERS |= {"solver": str, "scheduler": str, "bindings": list[int], "noises": list[float]}
+_PAPERS_MODELS = ("IL", "GIL", "MGIL", "ILO, vertex", "ILO, nearest")
 _MEASURES = ["distance", "error", "reached", "dimension"]
 
 
@@ -63,23 +67,54 @@ class Sweep:
         """
         label = f"Sweep ({self.solver})"
         trials = run_batch(run_trial, self.trials(), label, workers or None, progress, scheduler)
-        table = pd.DataFrame([row for rows in trials for row in rows])
-        return table.assign(**{name: np.nan for name in _MEASURES if name not in table})
+        return _tidy(trials)
+
+    def run_models(self, models: Mapping[str, Model]) -> pd.DataFrame:
+        """The same table for your own models, on the same instances. Nothing is cached.
+
+        A model takes the observations and the problem, and returns a decision or a fit.
+
+        >>> sweep = Sweep(instances=1, n=3, m=6, bindings=[2], noises=[0.0], scenarios=["IL"])
+        >>> sweep.run_models({"first": lambda X, problem: X[0]})[["error", "recovered"]].values.tolist()
+        [[0.0, True]]
+        """
+        if taken := [name for name in models if name in _PAPERS_MODELS]:
+            raise InputError(
+                f"{listed(taken)} is the name of a model of the sweep. Choose another."
+            )
+        return _tidy([run_own_models(trial, models) for trial in self.trials()])
 
     def sample(self, solver: str, quick: bool) -> "Sweep":
         """The first instance at 20% noise, with fewer r: few enough for a mixed-integer solver."""
         sample = replace(self, solver=solver, instances=1, noises=(0.2,))
         if quick:
-            return replace(
-                sample, bindings=self.bindings[1:2], r_values=(1, 3), preferences=(False,)
-            )
+            middle = (self.bindings[len(self.bindings) // 2],)
+            return replace(sample, bindings=middle, r_values=(1, 3), preferences=(False,))
         return replace(sample, r_values=tuple(r for r in self.r_values if r in (1, 3, 5, 8, 10)))
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether it has the paper's size and levels, and at least its number of instances."""
+        own = self.n, tuple(self.bindings), tuple(self.noises)
+        return self.instances >= Sweep.instances and own == (Sweep.n, Sweep.bindings, Sweep.noises)
+
+
+def _tidy(trials: Sequence[Sequence[Record]]) -> pd.DataFrame:
+    table = pd.DataFrame([row for rows in trials for row in rows])
+    return table.assign(**{name: np.nan for name in _MEASURES if name not in table})
 
 
 def notebook_sweep(parameters: Record) -> Sweep:
     """The sweep that a notebook's parameters ask for; 0 instances means the usual number."""
     instances = parameters["instances"] or (4 if parameters["quick"] else 100)
-    return Sweep(instances, *(parameters[name] for name in ("seed", "solver", "n", "m")))
+    most = min(as_count(parameters["n"], "n", 2), as_count(parameters["m"], "m", 1))
+    return Sweep(
+        instances,
+        *(parameters[name] for name in ("seed", "solver", "n", "m")),
+        bindings=tuple(parameters.get("bindings") or sorted({1, max(most // 2, 1), most})),
+        noises=tuple(parameters.get("noises") or Sweep.noises),
+        r_values=tuple(range(1, most + 1)),
+    )
 
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:

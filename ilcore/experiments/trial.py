@@ -1,18 +1,21 @@
 """Every model on one instance, measured against the truth."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import ilcore
 from ilcore.core.results import Fit
 from ilcore.experiments.instances import SCENARIOS, Instance, make_instance
-from ilcore.support.checks import Array, Record
+from ilcore.support.checks import Array, Record, as_vector
 
 Row = Record
+Model = Callable[[Array, ilcore.LinearProblem], Fit | ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -40,17 +43,8 @@ class Trial:
 
 def run_trial(trial: Trial) -> list[Row]:
     """One row for each model, r and use of preferred constraints. No failure is left out."""
-    instance = make_instance(
-        trial.own_seed, trial.scenario, trial.binding, trial.noise, trial.n, trial.m
-    )
+    instance, decoy, shared = _set_up(trial)
     X, problem = instance.X, instance.problem
-    rng = np.random.default_rng((*trial.own_seed, 1))
-    decoy = (
-        rng.uniform(0.1, 1, trial.binding) @ problem.A[rng.choice(trial.m, trial.binding, False)]
-    )
-    shared = {
-        key: getattr(trial, key) for key in ("scenario", "binding", "noise", "instance", "solver")
-    }
     rows: list[Row] = []
 
     def attempt(solve: Callable[..., Any], *args: int, **options: object) -> tuple[Any, float]:
@@ -89,6 +83,49 @@ def run_trial(trial: Trial) -> list[Row]:
             if rows[-1].get("reached", r) < r:
                 rows[-1]["status"] = "time_limit" if path.stop_reason == "time_limit" else "short"
     return rows
+
+
+def run_own_models(trial: Trial, models: Mapping[str, Model]) -> list[Row]:
+    """A row for each of a reader's models, measured as the paper's are."""
+    (instance, decoy, shared), rows = _set_up(trial), []
+    for name, model in models.items():
+        started = time.perf_counter()
+        try:
+            answer = model(instance.X.copy(), instance.problem)
+        except (ilcore.InfeasibleError, ilcore.SolverError) as error:
+            status = "infeasible" if isinstance(error, ilcore.InfeasibleError) else "failed"
+            measured = _measure(instance, decoy, status, None)
+        else:
+            measured = _measure_point(instance, decoy, getattr(answer, "z", answer), name)
+        row = {"K": len(instance.X), "model": name, "r": 0, "preferred": False}
+        rows.append(shared | row | {"seconds": time.perf_counter() - started} | measured)
+    return rows
+
+
+def _set_up(trial: Trial) -> tuple[Instance, Array, Row]:
+    """The instance, a decoy θ built like the true one from random rows, and what names the trial."""
+    instance = make_instance(
+        trial.own_seed, trial.scenario, trial.binding, trial.noise, trial.n, trial.m
+    )
+    rng = np.random.default_rng((*trial.own_seed, 1))
+    decoy = (
+        rng.uniform(0.1, 1, trial.binding)
+        @ instance.problem.A[rng.choice(trial.m, trial.binding, False)]
+    )
+    keys = ("scenario", "binding", "noise", "instance", "solver")
+    return instance, decoy, {key: getattr(trial, key) for key in keys}
+
+
+def _measure_point(instance: Instance, decoy: Array, point: Any, name: str) -> Row:
+    z = as_vector(point, len(decoy), f"The decision from the model {name!r}")
+    row: Row = {"status": "optimal", "recovered": False, "decoy_recovered": False}
+    # A point that is optimal for no objective still has an error, and recovers nothing.
+    with suppress(ilcore.InfeasibleError):
+        objectives = instance.problem.parameter_set(z)
+        row |= {"recovered": instance.theta in objectives, "decoy_recovered": decoy in objectives}
+        row["dimension"] = objectives.dimension
+    error = float(np.linalg.norm(z - instance.truth))
+    return row | {"distance": float(((instance.X - z) ** 2).sum()), "error": error}
 
 
 def _measure(instance: Instance, decoy: Array, fit: Fit | str, z: Array | None) -> Row:

@@ -155,17 +155,37 @@ def uncertainty(
     symmetric: bool = False,
     **options: Any,
 ) -> Uncertainty:
-    """IL with its uncertainty, for observations x^k = z₀ + noise. ``options`` go to :func:`solve_il`.
+    r"""IL with confidence sets for the decision z₀ and for θ, when observations are z₀ plus independent noise.
 
-    The mean of the observations estimates z₀, so intervals for its n coordinates, each at level
-    1 − (1 − level)/n, hold z₀ together with at least that probability. The region is the optimal points
-    among them. The true θ is a combination of the rows that bind at z₀, and so of those that can bind
-    in the region. This asks nothing of the geometry, so it is as valid at a vertex as on a face.
+    .. math:: |z_j - \bar x_j| \le t_{K-1,\ 1 - (1 - \text{level}) / 2n}\ s_j / \sqrt{K}
 
-    The intervals allow for skewed noise. ``symmetric=True`` gives Student's own, which are narrower
-    when there are few observations. Binding frequencies come from IL on bootstrap resamples. They
-    describe stability, and are not probabilities that a constraint binds at z₀.
+    The region is the optimal points in that box. The true θ is a combination of the rows that bind
+    at z₀, and so of those that can bind in the region. This asks nothing of the geometry, so it is as
+    valid at a vertex as on a face.
 
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        At least five observations.
+    problem : LinearProblem or ConvexProblem
+        Only a linear one has a set for θ.
+    level : float
+        The least probability with which the sets hold the truth.
+    resamples, seed : int
+        IL is solved again on so many bootstrap resamples. How often a constraint binds in them shows
+        stability, and is not the probability that it binds at z₀.
+    symmetric : bool
+        The box is stretched for skewed noise. True gives Student's own, which is narrower when there
+        are few observations.
+    **options
+        These go to :func:`solve_il`.
+
+    Returns
+    -------
+    Uncertainty
+
+    Examples
+    --------
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
     >>> X = np.random.default_rng(1).normal([0, 0], 0.1, (50, 2))  # around a corner
     >>> uncertainty(X, square, resamples=0).parameter_set.dimension

@@ -51,7 +51,7 @@ def correlation(stretches: Sequence[Array]) -> Array:
         products = products + (scores[1:] * scores[:-1]).sum(axis=0)
         squares = squares + (scores**2).sum(axis=0)
     count, each = sum(map(len, stretches)), products / squares
-    # Taking out a stretch's mean lowers the estimate (Marriott and Pope, 1954).
+    # Taking out a stretch's mean lowers the estimate by about this much.
     each += (1 + 4 * np.maximum(each, 0)) * len(stretches) / count
     pooled, noise = each.mean(), 1 / count
     own_share = max(0.0, 1 - noise / (each.var() or noise))

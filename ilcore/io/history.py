@@ -23,11 +23,33 @@ _NO_BOUND = re.compile(r"[+-]?(inf|infinity|∞)|none", re.IGNORECASE)
 def read_history(
     source: Source, problem: LinearProblem, ignore: Iterable[str] = (), decimal: str | None = None
 ) -> tuple[pd.DataFrame, list[LinearProblem]]:
-    """The decisions in a CSV or xlsx file, and the problem that each was taken in.
+    r"""Past decisions, and the problem that each was taken in.
 
-    It has a column for each variable, and one for each side that changes, as in
-    :meth:`LinearProblem.vary`. A column of text, a date or a counter such as ``week`` is passed over.
-    Any other is an error, since it may be a mistyped side, unless it is in ``ignore``.
+    Parameters
+    ----------
+    source : path, or (name, bytes)
+        A CSV or xlsx file with a column for each variable, and one for each side that changes, named as
+        in :meth:`LinearProblem.vary`.
+    problem : LinearProblem
+        The model whose sides change.
+    ignore : names
+        Columns to pass over. Text, dates and counters such as ``week`` always are. Any other column is
+        an error, since it may be a mistyped side.
+    decimal : "." or ",", optional
+        Needed only if the file leaves it open.
+
+    Returns
+    -------
+    (DataFrame, list of LinearProblem)
+        The first two arguments of :func:`learn`.
+
+    Examples
+    --------
+    >>> import ilcore
+    >>> problem = ilcore.LinearProblem([[1]], [0], constraint_names=["need"])
+    >>> X, past = read_history(("past.csv", b"need,x0\n3,3\n5,5"), problem)
+    >>> X["x0"].tolist(), past[1].b.tolist()
+    ([3.0, 5.0], [5.0])
     """
     table = _read(source, problem, decimal)
     problems = _problems(table, problem, ignore)
@@ -37,7 +59,19 @@ def read_history(
 def read_situations(
     source: Source, problem: LinearProblem, ignore: Iterable[str] = (), decimal: str | None = None
 ) -> list[LinearProblem]:
-    """The problems of a table like that of :func:`read_history`, which needs no decisions."""
+    """New situations, to predict the decisions in.
+
+    Parameters
+    ----------
+    source : path, or (name, bytes)
+        A table like that of :func:`read_history`, which needs no decisions.
+    problem, ignore, decimal
+        As in :func:`read_history`.
+
+    Returns
+    -------
+    list of LinearProblem
+    """
     return _problems(_read(source, problem, decimal), problem, ignore)
 
 

@@ -24,7 +24,15 @@ from ilcore.support.files import FileName
 def save(
     result: "Fit | Path | LearnedModel | ilcore.Groups | ilcore.Changes", path: FileName
 ) -> None:
-    """Write a result. A fit keeps only the count, mean and scatter of its observations."""
+    """Write a result as versioned JSON, with its problem. The file is replaced whole or not at all.
+
+    Parameters
+    ----------
+    result : Fit, Path, LearnedModel, Groups or Changes
+        A fit or a path keeps only the count, mean and scatter of its observations.
+    path : str or Path
+        Where to write it.
+    """
     if not isinstance(result, Fit | Path | LearnedModel | Parts):
         raise InputError(
             f"save takes a fit, a path, a learned model, groups or changes, and then a file name, "
@@ -34,7 +42,17 @@ def save(
 
 
 def load(path: FileName) -> Any:
-    """The result in a file that :func:`save` wrote. Its fits are verified again."""
+    """The result in a file that :func:`save` wrote. Its fits are verified again.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file of any release.
+
+    Returns
+    -------
+    Fit, Path, LearnedModel, Groups or Changes
+    """
     name, text = read_text(path)
     try:
         content = json.loads(text)

@@ -32,15 +32,40 @@ def solve_ilo(
     weights: Vector | None = None,
     time_limit: float | None = None,
 ) -> ClassicalFit:
-    """min Σ_k ‖x^k − z^k‖ over θ and one z^k per observation, all optimal for θ (section 2.1).
+    r"""Classical inverse linear optimization: one objective, and an optimal decision for each observation.
+
+    .. math:: \min_{\theta, z^k} \sum_k \lVert x^k - z^k \rVert^2
+        \quad \text{s.t. every } z^k \text{ is optimal for } \theta
 
     The z^k share a face, and a larger face is never worse. Under signed θ the best one is
     therefore a facet. A facet may have no nonnegative θ, so that case goes on to smaller faces,
-    cheapest first. "auto" projects directly; a named solver gets each face as a Pyomo model.
+    cheapest first.
 
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        The observations.
+    problem : LinearProblem
+        The forward problem.
+    solver : str
+        "auto" projects directly; a named solver gets each face as a Pyomo model.
+    loss, weights, time_limit
+        As in :func:`solve_il`.
+
+    Returns
+    -------
+    ClassicalFit
+
+    Examples
+    --------
     >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
     >>> solve_ilo([[0.5, 1.0], [1.0, 3.0]], square).z.round(6).tolist()
     [[0.0, 1.0], [0.0, 3.0]]
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 2.1.
     """
     started, deadline = start_clock(time_limit)
     if not isinstance(problem, LinearProblem):

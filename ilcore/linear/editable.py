@@ -32,12 +32,42 @@ def pyomo_model(
     weights: Vector | None = None,
     max_distance: float | None = None,
 ) -> pyo.ConcreteModel:
-    """The model of IL; of GIL, given ``r``; or of the MGIL step ``after`` a fit.
+    """The Pyomo model of IL, of GIL or of an MGIL step, to read or to extend.
 
-    Write constraints on ``model.z[name]``, ``model.theta[name]`` and the binaries
-    ``model.v[row]``, and read ``model.distance``. In a bounded region each big-M holds whatever
-    you add. In an unbounded one it holds up to D = ``max_distance``, which by default allows a
-    move ten times as long as the unchanged model's.
+    Write constraints on ``model.z[name]``, ``model.theta[name]`` and the binaries ``model.v[row]``,
+    and read ``model.distance``.
+
+    Parameters
+    ----------
+    X : array or DataFrame, K × n
+        The observations.
+    problem : LinearProblem
+        The forward problem.
+    r : int, optional
+        Gives GIL.
+    after : Fit, optional
+        Gives the MGIL step after this fit.
+    relevant, preferred, omega, slack, loss, weights
+        As in :func:`solve_gil`.
+    max_distance : float, optional
+        In a bounded region each big-M holds whatever you add. In an unbounded one it holds up to this
+        D, which by default allows a move ten times as long as the unchanged model's.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+
+    Examples
+    --------
+    >>> from ilcore import LinearProblem
+    >>> square = LinearProblem([[1, 0], [0, 1], [-1, 0], [0, -1]], [0, 0, -4, -4])
+    >>> len(pyomo_model([1.0, 2.5], square, r=2).v)
+    4
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 4.1.
     """
     if not isinstance(problem, LinearProblem):
         raise InputError("Only a LinearProblem has a Pyomo model.")

@@ -48,16 +48,32 @@ Bounds = Vector | Sequence[float | None] | None
 
 
 class LinearProblem(Problem):
-    """min θ'x  subject to  A x ≥ b,  A_eq x = b_eq,  lower ≤ x ≤ upper, with θ unknown.
+    r"""A linear forward problem whose costs θ are unknown.
 
-    ``A`` is m×n. Labelled pandas input is matched by name. A bound is one number or n of them,
-    with None or ±inf for no bound, which is the default. The bounds of a variable ``x`` are
-    named ``x.lower`` and ``x.upper``.
-    ``theta`` is ``"signed"`` (Euclidean norm 1) or ``"nonnegative"`` (sum 1). ``objective``
-    records a known cost vector, for comparison only. ``integer`` is True, or some variables by
-    name, index or mask; only :func:`ilcore.learn` and :meth:`solve` take such a problem.
-    ``negated`` marks the rows that were written with ≤, so that :meth:`vary` takes their own sides.
+    .. math:: \min\ \theta^\top x \quad \text{s.t. } Ax \ge b, \quad A_{eq} x = b_{eq}, \quad l \le x \le u
 
+    Parameters
+    ----------
+    A, b : m × n matrix, m numbers
+        The inequalities. Labelled pandas input is matched by name.
+    lower, upper : one number or n, optional
+        None or ±inf is no bound, which is the default. Those of ``x`` are named ``x.lower`` and
+        ``x.upper``.
+    A_eq, b_eq : optional
+        The equalities, which never count as binding.
+    variable_names, constraint_names, equality_names : optional
+        By default they come from a DataFrame, or are x0, c0, eq0 and so on.
+    theta : "signed" or "nonnegative"
+        θ has Euclidean norm 1, or is nonnegative with sum 1.
+    objective : n numbers, optional
+        A known cost vector, kept for comparison only.
+    integer : bool, or names, indices or a mask
+        Only :func:`learn` and :meth:`solve` take a problem with such variables.
+    negated : bool, or names, indices or a mask
+        The rows that were written with ≤, so that :meth:`vary` takes their own sides.
+
+    Examples
+    --------
     >>> problem = LinearProblem([[1, 2]], [4], lower=0, constraint_names=["demand"])
     >>> problem.row_names
     ('demand', 'x0.lower', 'x1.lower')

@@ -10,6 +10,7 @@ from .experiments import plot_errors as plot_errors
 from .experiments import plot_knowledge as plot_knowledge
 from .experiments import plot_recovery as plot_recovery
 from .experiments import plot_times as plot_times
+from .experiments import plot_widening as plot_widening
 from .fits import plot_result as plot_result
 from .geometry import plot_fit as plot_fit
 from .geometry import plot_paths as plot_paths
@@ -18,6 +19,7 @@ from .monitoring import plot_adherence as plot_adherence
 from .monitoring import plot_daily_nutrients as plot_daily_nutrients
 from .monitoring import plot_glucose as plot_glucose
 from .monitoring import plot_glucose_profile as plot_glucose_profile
+from .monitoring import plot_nudges as plot_nudges
 from .parts import draw_groups as draw_groups
 from .parts import plot_changes as plot_changes
 from .parts import plot_groups as plot_groups

@@ -1,4 +1,4 @@
-"""Figures of cohorts' diets. Boxes span the quartiles; whiskers, the 5th to 95th percentile."""
+"""Figures of cohorts' diets. A dot is a mean, and its line spans the 5th to the 95th percentile."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,13 @@ from ilcore.diet.foods.groups import NUTRIENTS, nutrient_label, nutrients_of
 from ilcore.plots.theme import BOXES, COLOURS, MODEL_COLOURS, panels, plain, shared_legend
 from ilcore.support.checks import Record
 
-_MEANS = {"marker": "D", "markersize": 3, "markerfacecolor": "white", "markeredgecolor": "black"}
+# Most people eat none of most foods, and many diets sit on a bound, so boxes would collapse.
+_RANGES: Record = {
+    "errorbar": ("pi", 90),
+    "linestyle": "none",
+    "markersize": 4,
+    "err_kws": {"linewidth": 1.5},
+}
 
 
 def plot_food_groups(
@@ -26,13 +32,16 @@ def plot_food_groups(
     """Servings of each group under each named set of diets."""
     wide = pd.concat(table[list(groups)].assign(diet=name) for name, table in diets.items())
     long = wide.melt("diet", var_name="group", value_name="servings")
-    style = BOXES | {"palette": list(colours), "showmeans": True, "meanprops": _MEANS}
-    height = 1.2 + math.ceil(len(groups) / columns) * (0.12 + 0.1 * len(diets))
+    style = _RANGES | {"palette": list(colours), "dodge": 0.8 * (1 - 1 / len(diets))}
+    height = 1.2 + math.ceil(len(groups) / columns) * (0.14 + 0.06 * len(diets))
     with panels(1, columns, (5.5 * columns, height), sharex=True, squeeze=False) as (figure, grid):
         for axes, chosen in zip(grid.flat, np.array_split(list(groups), columns)):
             shown = long[long["group"].isin(chosen)]
-            sns.boxplot(shown, x="servings", y="group", hue="diet", ax=axes, **style)
-            axes.set(xlabel="Servings a day (◇ mean)", ylabel="")
+            sns.pointplot(shown, x="servings", y="group", hue="diet", ax=axes, **style)
+            axes.set(xlabel="Servings a day: mean, and 5th to 95th percentile", ylabel="")
+            axes.set_ylim(len(chosen) - 0.5, -0.5)
+            for row in range(0, len(chosen), 2):
+                axes.axhspan(row - 0.5, row + 0.5, color="#F4F4F4", lw=0, zorder=0)
         shared_legend(figure)
     return figure
 
@@ -65,9 +74,16 @@ def plot_nutrients(
     rows = math.ceil(len(keys) / columns)
     with panels(rows, columns, (3.1 * columns, 0.5 + 2.3 * rows), squeeze=False) as (figure, grid):
         for axes, key in zip(grid.flat, keys):
-            sns.boxplot(
-                values, x="stage", y=key, hue="series", palette=dict(palette), ax=axes, **BOXES
-            )
+            for place, (_, stage) in enumerate(values.groupby("stage", sort=False)):
+                series = stage.groupby("series", sort=False)[key]
+                for offset, (name, amounts) in enumerate(series):
+                    x = place + 0.19 * (offset - (len(series) - 1) / 2)
+                    axes.plot([x, x], amounts.quantile([0.05, 0.95]), color=palette[name], lw=1.6)
+                    axes.plot(x, amounts.mean(), "o", color=palette[name], ms=4.5, label=name)
+            stages = values["stage"].unique()
+            axes.set_xticks(range(len(stages)), stages)
+            axes.set_xlim(-0.5, len(stages) - 0.5)
+            axes.xaxis.grid(False)
             axes.set(title=nutrient_label(key), xlabel="", ylabel="")
             if key in bounds.index:
                 draw_band(axes, bounds.loc[key])

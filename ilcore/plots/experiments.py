@@ -6,46 +6,66 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ilcore.experiments import variant
-from ilcore.plots.theme import BOXES, COLOURS, MODEL_COLOURS, panels, shared_legend
+from ilcore.plots.theme import BOXES, COLOURS, MODEL_COLOURS, panels, plain, shared_legend
 from ilcore.support.checks import Record
 
 GOAL_MODELS = ["GIL, preferred", "MGIL, preferred", "GIL", "MGIL"]
-_BASELINES = {"IL": "-", "ILO, vertex": "--", "ILO, nearest": ":"}
+_BASELINES = {"IL": "-", "ILO, vertex": ":"}
 _FAILURES = {"infeasible": "infeasible", "time_limit": "timed out", "failed": "failed"}
+_NOTE: Record = {"color": COLOURS["red"], "size": 8}
+# With fewer instances, the bands cover most of a panel.
+_FEWEST_FOR_BANDS = 30
 
 
 def plot_errors(results: pd.DataFrame, r_values: Sequence[int] = (5, 10)) -> Figure:
     """Distance to the truth by binding level (rows) and noise (columns), for one scenario."""
     shown = results[~results["preferred"] & results["r"].isin([0, *r_values])]
-    shown = shown.assign(label=shown["model"] + shown["r"].map(lambda r: f", r = {r}" if r else ""))
+    shown = shown.assign(
+        label=shown["model"].map(plain) + shown["r"].map(lambda r: f", r = {r}" if r else "")
+    )
     goals = [f"{model}, r = {r}" for model in ("GIL", "MGIL") for r in r_values]
-    order = ["IL", *goals, "ILO, vertex", "ILO, nearest"]
-    cells = shown.groupby(["binding", "noise"])
+    order = list(dict.fromkeys(["IL", *goals, "ILO, vertex", "ILO, nearest", *shown["label"]]))
+    palette = {
+        model: MODEL_COLOURS.get(model, COLOURS["green"]) for model in shown["model"].unique()
+    }
     shape = shown["binding"].nunique(), shown["noise"].nunique()
     layout: Record = {"sharex": True, "sharey": True, "squeeze": False}
-    with panels(*shape, (12, 2.2 * shape[0] + 0.6), **layout) as (figure, grid):
-        for axes, ((binding, noise), cell) in zip(grid.flat, cells):
-            options: Record = {"hue": "model", "palette": MODEL_COLOURS, "legend": False}
+    with panels(*shape, (1.2 + 2.6 * shape[1], 0.3 * len(order) * shape[0] + 0.6), **layout) as (
+        figure,
+        grid,
+    ):
+        for axes, (key, cell) in zip(grid.flat, shown.groupby(["binding", "noise"])):
+            options: Record = {"hue": "model", "palette": palette, "legend": False}
             sns.boxplot(cell, x="error", y="label", order=order, ax=axes, **options, **BOXES)
-            axes.set(
-                title=_title(binding, noise), xlabel="Distance to the true decision", ylabel=""
-            )
-            _note_failures(axes, cell["status"].value_counts(), height=0.92)
+            axes.set(title=_title(*key), xlabel="Distance to the true decision", ylabel="")
+            for label, statuses in cell.groupby("label")["status"]:
+                place: Record = {
+                    "transform": axes.get_yaxis_transform(),
+                    "ha": "right",
+                    "va": "bottom",
+                }
+                axes.text(
+                    0.99,
+                    order.index(label) - 0.05,
+                    _failures(statuses.value_counts()),
+                    **place,
+                    **_NOTE,
+                )
     return figure
 
 
 def plot_recovery(summary: pd.DataFrame) -> Figure:
-    """Recovery against r with 95% bands, over a strip with the parameter set's dimension."""
-    rows, columns = summary["binding"].nunique(), summary["noise"].nunique()
-    layout: Record = {"sharex": True, "sharey": "row", "height_ratios": [2.3, 1] * rows}
-    with panels(2 * rows, columns, (12, 3.2 * rows), squeeze=False, **layout) as (figure, grid):
-        pairs = zip(grid[::2].flat, grid[1::2].flat)
-        for (top, strip), (key, cell) in zip(pairs, summary.groupby(["binding", "noise"])):
-            _draw_models(top, strip, cell)
-            top.set_title(_title(*key))
+    """Recovery against r with 95% bands, by binding level (rows) and noise (columns)."""
+    shape = summary["binding"].nunique(), summary["noise"].nunique()
+    layout: Record = {"sharex": True, "sharey": True, "squeeze": False}
+    size = max(1 + 2.7 * shape[1], 10), 0.8 + 2.2 * shape[0]
+    with panels(*shape, size, **layout) as (figure, grid):
+        for axes, (key, cell) in zip(grid.flat, summary.groupby(["binding", "noise"])):
+            _draw_models(axes, cell)
+            axes.set_title(_title(*key))
         shared_legend(figure)
     return figure
 
@@ -53,33 +73,52 @@ def plot_recovery(summary: pd.DataFrame) -> Figure:
 def plot_knowledge(summary: pd.DataFrame) -> Figure:
     """All models at one noise level, with a panel for each knowledge level."""
     cells = summary.groupby(["binding", "noise"])
-    layout: Record = {"sharex": True, "sharey": "row", "height_ratios": [2.3, 1]}
-    with panels(2, len(cells), (12, 4.6), squeeze=False, **layout) as (figure, grid):
-        for top, strip, (key, cell) in zip(*grid, cells):
-            _draw_models(top, strip, cell)
-            top.set_title(_title(*key))
+    with panels(1, len(cells), (10.5, 3.5), squeeze=False, sharey=True) as (figure, grid):
+        for axes, (key, cell) in zip(grid.flat, cells):
+            _draw_models(axes, cell)
+            axes.set_title(_title(*key))
         shared_legend(figure)
     return figure
 
 
 def plot_by_model(summary: pd.DataFrame) -> Figure:
-    """A panel for each goal-integrated model, with a line for each knowledge and noise level."""
-    table = summary.assign(
-        variant=variant(summary),
-        Knowledge=summary["binding"].astype(str),
-        Noise=summary["noise"].map("{:.0%}".format),
-    )
-    palette = [COLOURS[name] for name in ("blue", "orange", "green")][: table["binding"].nunique()]
-    layout: Record = {"sharex": True, "sharey": "row", "height_ratios": [2.3, 1]}
-    with panels(2, 4, (12, 4.8), **layout) as (figure, grid):
-        for top, strip, name in zip(*grid, GOAL_MODELS):
-            cell = table[table["variant"] == name]
-            for axes, measure in ((top, "recovery"), (strip, "dimension")):
-                sns.lineplot(
-                    cell, x="r", y=measure, hue="Knowledge", style="Noise", palette=palette, ax=axes
-                )
-            _label(top, strip, cell)
-            top.set_title(name)
+    """For each goal-integrated model, a map of recovery by r and by binding and noise level."""
+    with panels(1, 4, (11.5, 4), sharey=True) as (figure, grid):
+        for axes, name in zip(grid, GOAL_MODELS):
+            rates = summary[variant(summary) == name].pivot_table(
+                "recovery", ["binding", "noise"], "r"
+            )
+            image = axes.imshow(rates, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+            axes.set_yticks(range(len(rates)), [_title(*key) for key in rates.index])
+            axes.set_xticks(range(rates.shape[1]), rates.columns)
+            axes.set(title=name, xlabel="Binding constraints r")
+            axes.grid(False)
+            for row in range(0, len(rates), summary["noise"].nunique())[1:]:
+                axes.axhline(row - 0.5, color="black", lw=0.8)
+        figure.colorbar(
+            image, ax=grid, format=PercentFormatter(1), label="True θ recovered", pad=0.015
+        )
+    return figure
+
+
+def plot_widening(summary: pd.DataFrame) -> Figure:
+    """The size of the parameter set against r, beside how often it holds the true θ and a decoy."""
+    table = summary.assign(variant=variant(summary))
+    views = {
+        "dimension": "Dimension of the set",
+        "recovery": "Holds the true θ",
+        "decoy_recovery": "Holds a decoy θ",
+    }
+    with panels(1, 3, (10.5, 3.4)) as (figure, grid):
+        for axes, (measure, title) in zip(grid, views.items()):
+            for name in GOAL_MODELS:
+                line = table[table["variant"] == name].groupby("r")[measure].mean()
+                axes.plot(line, label=name, **_line_style(name))
+            axes.set(title=title, xlabel="Binding constraints r", ylim=(0, None))
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        for axes in grid[1:]:
+            axes.set_ylim(0, 1)
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
         shared_legend(figure)
     return figure
 
@@ -96,34 +135,36 @@ def plot_times(times: pd.DataFrame, x: str, hue: str) -> Figure:
     return figure
 
 
-def _draw_models(top: Axes, strip: Axes, cell: pd.DataFrame) -> None:
+def _line_style(name: str) -> Record:
+    return {
+        "color": MODEL_COLOURS[name.partition(",")[0]],
+        "ls": "-" if "," in name else "--",
+        "lw": 1.7,
+    }
+
+
+def _draw_models(axes: Axes, cell: pd.DataFrame) -> None:
     for name in GOAL_MODELS:
-        line = cell[variant(cell) == name]
-        colour, marker = MODEL_COLOURS[name], "o" if "M" in name else "s"
-        sns.lineplot(
-            line, x="r", y="recovery", label=name, ax=top, color=colour, marker=marker, ms=4
-        )
-        top.fill_between(line["r"], line["low"], line["high"], color=colour, alpha=0.14, lw=0)
-        sns.lineplot(line, x="r", y="dimension", ax=strip, color=colour)
+        line, style = cell[variant(cell) == name], _line_style(name)
+        axes.plot(line["r"], line["recovery"], label=name, **style)
+        if line["instances"].min() >= _FEWEST_FOR_BANDS:
+            axes.fill_between(
+                line["r"], line["low"], line["high"], color=style["color"], alpha=0.1, lw=0
+            )
     for name, dashes in _BASELINES.items():
-        level = cell[cell["model"] == name].iloc[0]
-        top.axhline(level["recovery"], color=MODEL_COLOURS[name], ls=dashes, lw=1.3, label=name)
-        strip.axhline(level["dimension"], color=MODEL_COLOURS[name], ls=dashes, lw=1.3)
-    _label(top, strip, cell)
+        level = cell.loc[cell["model"] == name, "recovery"].iloc[0]
+        axes.axhline(level, color=MODEL_COLOURS[name], ls=dashes, lw=1.2, label=name, zorder=1)
+    axes.set(ylim=(-0.04, 1.04), xlabel="Binding constraints r", ylabel="True θ recovered")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.label_outer()
 
 
-def _label(top: Axes, strip: Axes, cell: pd.DataFrame) -> None:
-    top.set(ylim=(-0.04, 1.04), ylabel="True θ recovered")
-    top.yaxis.set_major_formatter(PercentFormatter(1))
-    strip.set(xlabel="Binding constraints r", ylabel="dim Θ*", xticks=sorted(set(cell["r"]) - {0}))
-    _note_failures(strip, cell[list(_FAILURES)].sum())
-
-
-def _note_failures(axes: Axes, counts: pd.Series, height: float = 0.04) -> None:
-    if notes := [f"{counts[key]} {text}" for key, text in _FAILURES.items() if counts.get(key, 0)]:
-        style: Record = {"ha": "right", "color": COLOURS["red"], "size": 8}
-        axes.text(0.98, height, ", ".join(notes), transform=axes.transAxes, **style)
+def _failures(counts: pd.Series) -> str:
+    return ", ".join(
+        f"{counts[key]} {text}" for key, text in _FAILURES.items() if counts.get(key, 0)
+    )
 
 
 def _title(binding: int, noise: float) -> str:
-    return f"Binding level {binding}, noise {noise:.0%}"
+    return f"Binding {binding}, noise {noise:.0%}"

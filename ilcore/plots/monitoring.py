@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ilcore.diet.foods.groups import nutrient_label
 from ilcore.diet.glucose.consensus import glucose_profile
 from ilcore.plots.theme import COLOURS, panels, shared_legend
+from ilcore.support.checks import Record
 
 _PERIODS = {"Before": COLOURS["blue"], "After": COLOURS["green"]}
 
@@ -65,6 +66,20 @@ def plot_adherence(servings: pd.DataFrame) -> Figure:
         sns.barplot(long, x="servings", y="group", hue="diet", palette=palette, ax=axes)
         axes.set(xlabel="Servings a day", ylabel="")
         shared_legend(figure)
+    return figure
+
+
+def plot_nudges(servings: pd.DataFrame) -> Figure:
+    """Servings of each group (rows) in successive diets (columns), coloured by the change from the last."""
+    changes = servings.diff(axis=1).fillna(0)
+    reach = max(changes.abs().max(axis=None), 0.1)
+    texts = servings.map(lambda amount: f"{amount:.1f}" if amount >= 0.05 else "")
+    with panels(size=(3.5 + 0.8 * servings.shape[1], 1 + 0.23 * len(servings))) as (figure, axes):
+        style: Record = {"cmap": "RdBu", "vmin": -reach, "vmax": reach, "linewidths": 1, "fmt": ""}
+        bar = {"label": "Servings more or fewer than in the column before", "shrink": 0.7}
+        sns.heatmap(changes, annot=texts, cbar_kws=bar, ax=axes, **style)
+        axes.set(xlabel="Servings a day", ylabel="")
+        axes.tick_params(labeltop=True, labelbottom=False, length=0, rotation=0)
     return figure
 
 

@@ -7,7 +7,14 @@ from pypdf import PdfReader
 from ilcore import InputError
 from ilcore.compendium.execute import bundled_notebooks
 from ilcore.compendium.manifest import FIGURES, read_manifest
-from ilcore.compendium.report import PAPER, build_ledger, compile_report, ledger_page
+from ilcore.compendium.report import (
+    PAPER,
+    build_ledger,
+    compile_report,
+    distinct_points,
+    headline,
+    ledger_page,
+)
 from ilcore.support.files import ROOT
 
 
@@ -33,5 +40,23 @@ def test_the_report_builds_and_credits_the_authors(tmp_path):
     compile_report(tmp_path / "report.pdf")
     pages = PdfReader(tmp_path / "report.pdf").pages
     opening = " ".join(pages[0].extract_text().split())
-    assert 10 <= len(pages) <= 15
+    assert 10 <= len(pages) <= 18
     assert "Ghobadi" in opening and "independent implementation" in opening
+
+
+def test_the_readme_repeats_the_ledgers_headline():
+    assert headline(build_ledger()) in " ".join((ROOT / "README.md").read_text("utf-8").split())
+
+
+def test_a_point_counts_once_and_only_while_a_result_is_at_fault():
+    ledger = build_ledger()
+    points = distinct_points(ledger).set_index("point")
+    assert points.at["excitation", "results"].count(",") == 5 and "unweighed" not in set(
+        points["weight"]
+    )
+    ledger.loc[ledger["point"] == "median", "verdict"] = "reproduced"
+    ledger.loc[ledger["label"] == "thm:GIL-dominance", "verdict"] = "differs"
+    assert set(distinct_points(ledger)["point"]) ^ set(points.index) == {
+        "median",
+        "thm:GIL-dominance",
+    }

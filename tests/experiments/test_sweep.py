@@ -11,8 +11,9 @@ import pytest
 from distributed import LocalCluster
 from scipy.stats import binomtest
 
+import ilcore
 from ilcore import InputError, SolverError
-from ilcore.experiments import Sweep, disagreements, summarise
+from ilcore.experiments import Sweep, disagreements, notebook_sweep, summarise
 from ilcore.experiments.sweep import wilson_interval
 from ilcore.support import batch
 
@@ -110,3 +111,22 @@ def test_bad_settings_are_refused_before_any_work(cache):
 def test_the_interval_equals_scipys(successes):
     expected = binomtest(successes, 100).proportion_ci(method="wilson")
     assert wilson_interval(successes / 100, 100) == pytest.approx(tuple(expected), abs=1e-12)
+
+
+def test_an_own_model_is_measured_like_the_papers():
+    models = {"again": ilcore.solve_il, "mean": lambda X, _: X.mean(axis=0)}
+    own, il = SMALL.run_models(models), solved(SMALL, workers=1).query("model == 'IL'")
+    measures = ["distance", "error", "dimension", "recovered", "decoy_recovered"]
+    assert own.query("model == 'again'")[measures].to_numpy(float) == pytest.approx(
+        il[measures].to_numpy(float)
+    )
+    assert not own.query("model == 'mean' and noise > 0")["recovered"].any()
+    with pytest.raises(InputError, match="'short' must have 4 entries"):
+        SMALL.run_models({"short": lambda X, _: [1]})
+
+
+def test_a_notebooks_levels_follow_its_size():
+    settings = {"instances": 0, "quick": False, "seed": 0, "solver": "auto", "n": 10, "m": 20}
+    assert notebook_sweep(settings) == Sweep() and Sweep().is_the_papers
+    small = notebook_sweep(settings | {"n": 5})
+    assert (small.bindings, small.r_values[-1], small.is_the_papers) == ((1, 2, 5), 5, False)

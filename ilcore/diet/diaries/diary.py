@@ -111,11 +111,27 @@ def read_diary(
     dated: bool = False,
     corrections: Mapping[str, int | str] | None = None,
 ) -> Diary:
-    """One person's diary from a CSV or xlsx file.
+    """One person's food diary.
 
-    ``unit`` is for amounts that state none. Days are told apart by their dates or labels; with
-    ``dated``, they must be dates whose order of day and month is certain. ``corrections`` says
-    which food, by USDA code or by name, a row's text is to be taken for.
+    Parameters
+    ----------
+    source : path, or (name, bytes)
+        A CSV or xlsx file.
+    person : str, optional
+        Whose rows, if the file has several people.
+    unit : str, optional
+        For amounts that state none.
+    decimal, day_first : optional
+        Needed only if the file leaves them open.
+    dated : bool
+        Days are told apart by their dates or labels. With True, they must be dates whose order of day
+        and month is certain.
+    corrections : dict, optional
+        Which food, by USDA code or by name, a row's text is to be taken for.
+
+    Returns
+    -------
+    Diary
     """
     return diary_in(diary_table(source, decimal), person, unit, day_first, dated, corrections)
 

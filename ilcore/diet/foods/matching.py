@@ -80,10 +80,19 @@ class Candidate(NamedTuple):
 
 
 def match_food(text: str) -> Match:
-    """The food and the weight of an entry such as "2 slices whole wheat toast".
+    """The food and the weight of a typed entry. Raises InputError, with the nearest foods, if unsure.
 
-    With no amount, it is a usual portion. Raises InputError, with the nearest foods, if unsure.
+    Parameters
+    ----------
+    text : str
+        Such as "2 slices whole wheat toast". With no amount, it is a usual portion.
 
+    Returns
+    -------
+    Match
+
+    Examples
+    --------
     >>> round(match_food("150g bananas").energy_kcal, -1)
     130.0
     """
@@ -145,7 +154,15 @@ def _is_one_dish(food: Food, text: str) -> bool:
 
 
 def search_foods(text: str, count: int = 8) -> list[Food]:
-    """The foods that these words may mean, best first. The last word may be unfinished."""
+    """The foods that these words may mean, best first.
+
+    Parameters
+    ----------
+    text : str
+        The last word may be unfinished.
+    count : int
+        The most to return.
+    """
     index = _index(load_catalogue())
     return [each.food for each in index.rank(split_amount(text[:MOST_LETTERS])[1], True)[:count]]
 

@@ -63,18 +63,47 @@ def recommend(
     relax: bool = False,
     reject: Iterable[str] = (),
 ) -> Plan:
-    """The nearest diet that meets the regimen, then one step for each goal.
+    """The nearest diet that meets the regimen (IL), and then one step for each goal (MGIL).
 
-    ``diary`` is a file, a :class:`Diary`, or servings by group. ``prefer`` lists goals such as
-    "less sodium" in order; the regimen's own follow, cheapest first, up to ``steps`` (default 3).
-    With ``relax``, bounds that conflict are eased instead of raising InfeasibleError.
+    A diary of single foods gets a list of changes to those foods, and one by group gets servings.
 
-    A diary of single foods gets a list of changes to those foods. ``exclude`` and ``lock`` then
-    take single foods too, and ``reject`` turns down changes, by their advice or their key.
+    Parameters
+    ----------
+    diary : path, Diary, or servings by group
+        What the client ate.
+    regimen : str, path or Regimen
+        "dash", "dash-1500", "low-carb", "paper-dash", or a TOML file.
+    prefer : list of str
+        Goals such as "less sodium", in order. The regimen's own follow, cheapest first.
+    exclude, lock : list of str
+        Foods or groups to leave out, or to keep as they are.
+    person : str, optional
+        Whose rows, if the file has several people.
+    sex, age, calories : optional
+        As in :func:`load_regimen`.
+    steps : int, optional
+        The most goals to reach, 3 by default.
+    mode : "practical" or "paper"
+        "paper" plans by group with any food, from 0 to 8 servings.
+    relax : bool
+        Ease bounds that conflict, instead of raising InfeasibleError.
+    reject : list of str
+        Changes to turn down, by their advice or their key.
 
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
     >>> plan = recommend({"Bread": 4, "Sausages": 2, "Fast Foods": 2}, prefer=["less sodium"])
     >>> [step.title for step in plan.steps[:2]], round(plan.steps[0].nutrients["sodium_mg"])
     (['Meet the regimen', 'Less sodium'], 2300)
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 6.2.
     """
     if isinstance(diary, str | os.PathLike | tuple):
         diary = read_diary(diary, person)

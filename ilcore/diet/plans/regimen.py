@@ -94,10 +94,28 @@ def load_regimen(
     calories: float | None = None,
     usual_calories: float = 0.0,
 ) -> Regimen:
-    """A shipped regimen, or the one in a TOML file, for this client: by default, a woman of 51.
+    """A regimen's bounds for one client.
 
-    Without ``calories``, the level is ``usual_calories`` to the nearest 100, kept between the
-    regimen's reference level for this sex and age, and 400 more.
+    Parameters
+    ----------
+    name : str or path
+        A shipped regimen, or a TOML file.
+    sex, age : optional
+        By default, a woman of 51.
+    calories : float, optional
+        By default it is ``usual_calories`` to the nearest 100, kept between the regimen's reference
+        level for this sex and age, and 400 more.
+    usual_calories : float
+        What the client eats now.
+
+    Returns
+    -------
+    Regimen
+
+    Examples
+    --------
+    >>> float(load_regimen("dash", "male", 60).bounds.at["calcium_mg", "lower"])
+    1000.0
     """
     label, content = _read(name)
     gender = "female" if sex is None or lookup(str(sex).lower(), _SEXES, "sex") < 3 else "male"

@@ -18,10 +18,26 @@ _LP_SOLVE_START = re.compile(r"/[*/]|(min|max)(imi[sz]e)?\s*:", re.IGNORECASE)
 
 
 def read_problem(source: Source, theta: str = "signed") -> LinearProblem:
-    """The constraints of an MPS (fixed or free) or LP file, gzipped or not.
+    r"""The constraints of a model file.
 
     A ≤ row is negated, and a range becomes the rows ``name.lower`` and ``name.upper``. The file's own
     objective is kept as ``problem.objective``, to be minimised; the inverse models do not use it.
+
+    Parameters
+    ----------
+    source : path, or (name, bytes)
+        An MPS (fixed or free) or LP file, gzipped or not.
+    theta : "signed" or "nonnegative"
+        As in :class:`LinearProblem`.
+
+    Returns
+    -------
+    LinearProblem
+
+    Examples
+    --------
+    >>> read_problem(("small.lp", b"min\n x\nst\n need: x + 2 y >= 4\nend")).row_names
+    ('need', 'x.lower', 'y.lower')
     """
     return LinearProblem(**read_listing(source).arguments(), theta=theta)
 

@@ -1,0 +1,77 @@
+"""Build the site: ``make site``, or ``python docs/site/build.py FOLDER``.
+
+Sphinx reads a copy of the checkout, so links between pages work here as they do in the repository.
+"""
+
+import base64
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbformat.v4 import new_markdown_cell, new_output
+from sphinx.cmd.build import build_main
+
+from ilcore.compendium.execute import bundled_notebooks
+from ilcore.compendium.manifest import FIGURES
+from ilcore.support.checks import Record
+from ilcore.support.files import ROOT
+
+HERE = Path(__file__).parent
+_LINKED = ("data", "docs", "figures", "ilcore", "paper", "tests")
+_NOTE = "```{note}\nThe outputs on this page are from the last full run, with `quick = False`.\n```"
+
+
+def full_size(name: str, path: Path) -> nbformat.NotebookNode:
+    """The notebook, with the outputs of the last full run in place of its small samples."""
+    notebook = nbformat.read(path, as_version=4)
+    stored = json.loads((FIGURES / "outputs" / f"{name}.json").read_text("utf-8"))["cells"]
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    if len(code) != len(stored):
+        sys.exit(f"{name} has changed since its last full run. Run: ilcore reproduce {name}")
+    for cell, outputs in zip(code, stored):
+        cell.outputs = [_as_output(each) for each in outputs]
+    if notebook.cells[0].cell_type != "markdown":
+        notebook.cells.insert(0, new_markdown_cell(f"# The {path.stem}"))
+    notebook.cells.insert(1, new_markdown_cell(_NOTE))
+    return notebook
+
+
+def _as_output(stored: Record) -> nbformat.NotebookNode:
+    if "text" in stored:
+        return new_output("stream", text=stored["text"])
+    if "html" in stored:
+        return new_output("display_data", {"text/html": stored["html"]})
+    image = (FIGURES / f"{stored['figure']}.png").read_bytes()
+    return new_output("display_data", {"image/png": base64.b64encode(image).decode()})
+
+
+def main(target: Path) -> int:
+    """Write the site, and return Sphinx's exit status. Any warning is an error."""
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder)
+        for name in _LINKED:
+            shutil.copytree(
+                ROOT / name, source / name, ignore=shutil.ignore_patterns("site", "__pycache__")
+            )
+        pages = [(ROOT / "README.md").read_text("utf-8"), (HERE / "contents.md").read_text("utf-8")]
+        (source / "index.md").write_text("\n".join(pages), "utf-8")
+        shutil.copytree(HERE / "reference", source / "reference")
+        for name, path in bundled_notebooks().items():
+            (copy := source / "notebooks" / f"{name}.ipynb").parent.mkdir(
+                parents=True, exist_ok=True
+            )
+            nbformat.write(full_size(name, path), copy)
+        shutil.copytree(HERE / "static", source / "static")
+        shutil.copy(HERE / "conf.py", source)
+        status = build_main(["-q", "-W", "--keep-going", str(source), str(source / "built")])
+        shutil.copytree(
+            source / "built", target, ignore=shutil.ignore_patterns(".doctrees"), dirs_exist_ok=True
+        )
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

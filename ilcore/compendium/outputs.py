@@ -1,0 +1,36 @@
+"""What each cell printed in the last full run, kept beside the figures for the site to show."""
+
+import json
+from pathlib import Path
+
+import nbformat
+
+from ilcore.compendium.manifest import FIGURES
+from ilcore.support.checks import Record
+from ilcore.support.files import write_text
+
+FORMAT = 1
+
+
+def keep_outputs(name: str, executed: Path) -> None:
+    """Store the outputs of each code cell. A figure is stored as its name."""
+    cells = [
+        [kept for output in cell.outputs if (kept := _slimmed(output))]
+        for cell in nbformat.read(executed, as_version=4).cells
+        if cell.cell_type == "code" and "injected-parameters" not in cell.metadata.get("tags", ())
+    ]
+    text = json.dumps({"format": FORMAT, "cells": cells}, indent=1, ensure_ascii=False)
+    write_text(FIGURES / "outputs" / f"{name}.json", text + "\n")
+
+
+def _slimmed(output: Record) -> Record | None:
+    data = output.get("data", {})
+    if "image/png" in data:
+        return {"figure": output["metadata"]["image/png"]["alt"]}
+    if output.get("name") == "stdout":
+        return {"text": output["text"]}
+    if not data or any("widget" in kind for kind in data):
+        return None
+    return (
+        {"html": data["text/html"]} if "text/html" in data else {"text": data["text/plain"] + "\n"}
+    )
