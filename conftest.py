@@ -35,6 +35,8 @@ def pytest_configure(config: pytest.Config) -> None:
     if hasattr(config, "workerinput"):
         return
     os.environ["ILCORE_OFFLINE"] = "1"
+    # The workers fill the cores already, and idle threads spin.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     if not os.environ.get("ILCORE_DATA") and (cache_folder() / "data").is_dir():
         os.environ["ILCORE_DATA"] = str(cache_folder() / "data")
     scratch = os.environ["ILCORE_CACHE"] = tempfile.mkdtemp(prefix="ilcore-tests-")

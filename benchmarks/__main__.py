@@ -6,13 +6,14 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from benchmarks import convex, learning, limits, linear, parts
+from benchmarks import convex, learning, limits, linear, parts, stages
 from ilcore.support.checks import lookup
 from ilcore.support.files import ROOT, write_text
 
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "solvers": linear.solvers,
     "solvers_l1": lambda: linear.solvers("l1"),
+    "stages": stages.stages,
     "hard": linear.hard,
     "size": linear.size,
     "observations": linear.observations,

@@ -19,7 +19,7 @@
   @paper. Its central proposal stands: the decision behind noisy observations can be learned, at a cost that does not
   grow with their number, even where the objective cannot. Of #ledger.len() results we reproduce #count("reproduced"),
   cannot check #count("cannot be checked") from what is published, and simply implement #count("implemented"). The
-  rest come down to #points.len() distinct points. #weighed("serious").len() of them are serious, and each has a short
+  rest come down to #points.len() distinct points, of which #weighed("serious").len() are serious, and both have a short
   repair. We then add what a user of the method needs: a confidence set for the objective, learning from changing
   situations, groups and changes, diet plans in real foods, and exact searches that are #speed-up("solvers") and
   #speed-up("solvers_l1") times as fast as Gurobi under the two losses.
@@ -41,12 +41,13 @@ the outward normals that bind at $z$, it solves
 $ min_z D(z) = sum_k norm(x^k - z)^2 quad "subject to" quad Theta^*(z) = {theta in Theta : -A(z) theta in N(z)} != emptyset, $
 and reports all of $Theta^*(z)$. Under squared loss only the centroid of the data matters. _GIL_ adds that exactly $r$
 of the constraints that an expert calls relevant must bind, and can favour preferred ones. _MGIL_ starts from IL and
-binds one more at each step, which gives a path of decisions with a price in fit for each goal.
+binds one more at each step, which gives a path of decisions with a price in fit for each goal (@path).
 
 #picture("theory_cones", width: 64%)[
   A vertex is optimal for a wedge of linear objectives, and a second vertex narrows that to a ray. Costs are minimised,
   so the objectives are $-N(z)$, and point into the region.
 ] <cones>
+#picture("theory_mgil", width: 74%)[An MGIL path runs from a facet to an edge to a vertex, and prices each step.] <path>
 
 We state the linear models in Pyomo, with a binary variable for each constraint that may bind, and derive each big-M
 from the problem. A solver only proposes which constraints bind: we solve that pattern again exactly, and verify the
@@ -58,7 +59,7 @@ are labelled local.
 We judge each statement as it is printed, under its own assumptions. One that holds is tested on seeded random cases
 against an independent solver, which supports it but is no proof. One that fails gets a counterexample within the
 paper's own $Theta$, and a repair that is tested in turn. Several statements often carry the same slip, and we count it
-once. Most of the theory is untouched: the size of the models, the aggregation of the data, both characterisations of
+once. These stand as printed: the size of the models, aggregation under squared loss, both characterisations of
 $Theta^*$, IL's consistency, MGIL's rising distance, and GIL's dominance over the classical route.
 
 == Excitation counts one too many
@@ -67,7 +68,7 @@ The paper defines $S = sum_k A(z^k)^top P_k A(z^k)$, where $P_k$ removes the dir
 #number("thm:identifiability") makes $theta$ unique when $S succ 0$, and #number("prop:necessity-orth-excite") denies
 uniqueness otherwise. But at an optimum the gradient $A(z^k) theta$ is itself normal, so $S theta = 0$. No data can show
 the scale of $theta$, and $S$ is always singular. What holds is that $theta$ is unique up to scale when $S$ has rank
-$p - 1$ (@excitation). #evidence("thm:identifiability") The same change mends #number("cor:sufficient-S-pd"),
+$p - 1$ (@excitation), and only then if $theta$ is inside $Theta$. #evidence("thm:identifiability") The same change mends #number("cor:sufficient-S-pd"),
 #number("cor:IL-param-identifiability"), #number("rem:matrix-M") and the paper's #number("tab:identifiability-comparison").
 
 #picture("theory_excitation", width: 76%)[
@@ -78,7 +79,8 @@ $p - 1$ (@excitation). #evidence("thm:identifiability") The same change mends #n
 
 R-ICO relaxes feasibility and stationarity by $epsilon$, and drops complementarity. Multipliers can then sit on slack
 constraints, and on a bounded polytope those balance any objective at any point (@regularised).
-#evidence("eq:R-ICO") The consistency in #number("rem:R-ICO-consistency") needs the same repair. IL itself keeps
+#evidence("eq:R-ICO") The consistency in #number("rem:R-ICO-consistency") needs the same repair. The paper's section 2.2
+describes the model through the normal cone, which does keep complementarity, so the display may be a slip. IL itself keeps
 complementarity, so the paper's own models are not affected.
 
 #picture("theory_regularisation", width: 60%)[
@@ -95,7 +97,7 @@ the median's projection (@examples, left). #evidence("prop:aggregation (ℓ1 rem
 
 _Signs can leave a single objective._ #number("thm:nonidentifiability-lp") and #number("thm:nonidentifiability-convex")
 pass from several rays of a cone to several points of $Theta$, but $theta >= 0$ can cut all but one away (@examples,
-right). They hold on the sphere, or when some member is strictly positive. So does the dimension in
+right). They hold for signed $theta$, or when some member is strictly inside $Theta$. So does the dimension in
 #number("prop:theta-star-structure (iii)").
 
 #pair("theory_median", "theory_simplex")[
@@ -108,9 +110,15 @@ _MGIL can let a trivial constraint go._ The model inherits only relevant constra
 
 _The nearest face can change._ #number("thm:IL-solution-identifiability") calls IL's answer unique, and
 #number("prop:IL-robust") bounds its move under an outlier. Both assume only that no other face enters some
-neighbourhood of the truth $z_0$, and a centroid in that neighbourhood can still be as near to a face outside it. A ball
-of half the size repairs both. Convergence, on the other hand, needs _less_ than is assumed. Since $z_0$ is one of IL's
-candidates, $norm(z - z_0) <= 2 norm(macron(x) - z_0)$ everywhere, at vertices too.
+neighbourhood of the truth $z_0$, and a centroid in that neighbourhood can still be as near to a face outside it (@jump). Both
+hold once the centroid is in a ball of half the size. Convergence, on the other hand, needs _less_ than is assumed. Since $z_0$ is one of IL's
+candidates, $norm(z - z_0) <= 2 norm(macron(x) - z_0)$ everywhere, at vertices too (@convergence).
+
+#picture("theory_outliers", width: 76%)[
+  Left: in random cases, IL seldom moves further than the centroid. Right: a centroid within the assumed neighbourhood
+  that has two answers.
+] <jump>
+#picture("theory_consistency", width: 76%)[IL converges on facets and at vertices alike.] <convergence>
 
 == Minor points
 
@@ -139,7 +147,7 @@ in our regions, and ILO's vertex does not.
 == Recovery of the objective <recovery>
 
 A fit recovers the true $theta$ if that lies in $Theta^*(z)$. Binding more constraints does help (@rates).
-#evidence("FIGILsubfig1c") #evidence("fig:ex2_cIO_individual") The rise is not monotone for GIL in our regions, since
+#evidence("FIGILsubfig1c") #evidence("fig:ex2_cIO_individual") The rise is not monotone for GIL in our regions (@maps), since
 beyond the true binding level it may trade a true row for cheaper ones. Nor can we check how the gain from preferred
 constraints grows with knowledge, since the paper does not say how many of the true rows it prefers.
 
@@ -151,6 +159,9 @@ real, but a high rate at $r = n$ does not mean that the objective is known.
   Recovery in the IL scenario, as in the paper's #number("FIGILsubfig1c"), with Wilson intervals. An infeasible solve
   counts as a miss.
 ] <rates>
+#picture("experiment_recovery_by_model")[
+  Recovery by model in the IO scenario, as in the paper's #number("fig:ex2_cIO_individual").
+] <maps>
 #picture("experiment_widening", width: 90%)[The set of objectives grows with $r$.] <widening>
 
 = The diet study
@@ -160,8 +171,8 @@ the cohort's servings and a part of their nutrient matrix, and the printed sampl
 computed a whole food table from public records, and can impose the 8 of the 22 nutrients' bounds that are printed.
 
 Following the paper, each day is perturbed #diet-settings.perturbations times, IL finds the nearest DASH diet under
-$ell_1$ loss, and MGIL goes on to $r = #diet-settings.most_r$. Most food groups barely move, and the nutrients improve
-as the paper describes (@nutrients). Four reported figures differ from the data, and none changes a conclusion.
+$ell_1$ loss, and MGIL goes on to $r = #diet-settings.most_r$. Most food groups barely move (@foods), and the nutrients improve
+as the paper describes (@nutrients). Four reported figures differ from ours, and none changes a conclusion.
 
 - _Counts._ #evidence("sec:app_data")
 - _Intake_ (the paper's #number("Table:Diet_observations")). #evidence("Table:Diet_observations")
@@ -172,6 +183,7 @@ as the paper describes (@nutrients). Four reported figures differ from the data,
 #picture("diet_nutrients")[
   Nutrients against the DASH ranges. A dot is a mean, and its line spans the 5th to the 95th percentile.
 ] <nutrients>
+#picture("diet_foods", width: 92%)[Observed and recommended servings of the commonest food groups.] <foods>
 
 = What we add
 
@@ -195,7 +207,8 @@ consistent objectives when there is no noise. Only a forward solver is needed, s
 predicts better than the suboptimality loss, ICO, a random forest and InvOpt in each setting that we tried (@learning).
 
 #benchmark-table("learn_baselines", columns: 7)[
-  Mean relative $ell_1$ error on new situations, from 30 simulated past ones. A blank is a method that does not apply.
+  Mean relative $ell_1$ error on new situations, from 30 simulated past ones. ICO had 5 s.
+  A blank is a problem that a method refuses, or that is beyond the free licence of its solver.
 ] <learning>
 
 == Groups and changes
@@ -203,21 +216,22 @@ predicts better than the suboptimality loss, ICO, a random forest and InvOpt in 
 The paper's first stated limit is one decision behind all observations. For a population we use Lloyd's method @lloyd
 with IL's points as the centres, and count two groups as separate only if the density dips between them. One group was
 left whole in at least #percent(calc.min(..numbers("groups_left_whole"))) of runs under each of five shapes of noise.
-Optimal centres beat clustering followed by IL when the noise runs off the boundary, and lose when the groups are far
+Optimal centres beat clustering followed by IL when the noise runs off the boundary, and lose when it is slanted or the groups are far
 from optimal (@groups). The survey's adults with hypertension form no clear groups.
 
 For a history we find changes by rank tests that allow for correlated days, and then ask whether one objective explains
-both sides. At a nominal 5%, false alarms were at most
+both sides (@changes). At a nominal 5%, false alarms were at most
 #percent(calc.max(..numbers("changes_false_alarms").slice(0, -3))) up to a correlation of 0.6 between days, and reached
 #percent(calc.max(..numbers("changes_false_alarms").slice(-3))) at 0.9. Under Gaussian noise, a shift of three standard
 deviations was dated to within three rows in #percent(cell("changes_dated", "Gaussian", 3)) of runs.
 
 #picture("groups_methods", width: 62%)[Error in the decisions of two groups, by three methods.] <groups>
+#picture("changes_example", width: 76%)[A simulated history with one change of each kind.] <changes>
 
 == Plans in real foods
 
 With only the printed bounds, the protocol adds a rarely eaten food on #cell("diet_modes", "days that add", 2) of
-#cell("diet_modes", "days solved", 2) days; the paper's other bounds may have prevented that. Limits on portions remove
+#cell("diet_modes", "days solved", 2) unperturbed days; the paper's other bounds may have prevented that. Limits on portions remove
 those foods, at the price of changing #rounded(cell("diet_modes", "servings changed", 3)) servings a day instead of
 #rounded(cell("diet_modes", "servings changed", 2)). But any plan by group rests on averages. Recounted on people's own
 foods, only #calc.round(cell("diet_modes_recounted", "practical", 2))% of such plans keep to the sodium bound.
@@ -246,7 +260,7 @@ random problems, against #convex.at(1).at("within 0.1%") without.
 ] <squared>
 #benchmark-table("solvers_l1")[The same under $ell_1$ loss, with Gurobi on the best of three formulations.] <absolute>
 
-#place.flush()
+#pagebreak(weak: true)
 #bibliography("references.yml", title: "References", style: "ieee")
 
 #heading(numbering: none)[Appendix: the ledger]

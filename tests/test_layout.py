@@ -16,6 +16,7 @@ from ilcore.support.files import PACKAGE, ROOT
 
 SLOW = {
     "casadi",
+    "sklearn",
     "distributed",
     "matplotlib",
     "numba",

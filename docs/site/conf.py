@@ -20,6 +20,8 @@ html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
+# A summary needs a web server, and the site is read from the disk.
+html_show_search_summary = False
 # MathJax would be fetched from the internet. Browsers draw MathML by themselves.
 html_math_renderer = "mathml"
 

@@ -6,7 +6,7 @@ import ipywidgets as w
 
 from ilcore.apps.widgets import NOTHING, field, on_change, styled
 from ilcore.diet.foods.amounts import split_amount, usual_grams, weigh
-from ilcore.diet.foods.catalogue import Food
+from ilcore.diet.foods.catalogue import Food, load_catalogue
 from ilcore.diet.foods.matching import MOST_LETTERS, Match, known_words, search_foods
 from ilcore.support.checks import Record
 
@@ -49,13 +49,24 @@ class FoodSearch:
         return button
 
 
+def _variants(food: Food) -> list[Food]:
+    """The commonest foods of its category with the most alike names, such as other kinds of toast."""
+    parts = set(food.description.split(", "))
+    kin = [each for each in load_catalogue().foods.values() if each.category == food.category]
+    kin.sort(
+        key=lambda each: (-len(parts.intersection(each.description.split(", "))), -each.records)
+    )
+    return kin[:12]
+
+
 def match_menus(
     rows: Mapping[str, Sequence[Food | None]], correct: Callable[[str, int], None]
 ) -> list[w.Widget]:
     """For each row's text, a list that starts at its first food, or at a prompt if that is None."""
 
     def menu(text: str, foods: Sequence[Food | None]) -> w.Widget:
-        others = search_foods(foods[0].description if foods[0] and text.isdigit() else text, 20)
+        others = search_foods(foods[0].description if foods[0] and text.isdigit() else text, 12)
+        others = [*(_variants(foods[0]) if foods[0] else ()), *others]
         named = {food.code: food.description for food in (*foods, *others) if food}
         prompt = [] if foods[0] else [("choose a food…", NOTHING)]
         options = [

@@ -61,6 +61,9 @@ def fit(
     confidence: Annotated[
         float | None, Option(metavar="LEVEL", help="Add confidence sets for z and θ, such as 0.95.")
     ] = None,
+    decimal: Annotated[str | None, Option(help="'.' or ',', if the file leaves it open.")] = None,
+    save: Annotated[Path | None, Option(help="Write the whole result, for ilcore.load.")] = None,
+    json_output: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     groups: Annotated[
         str | None,
         Option(metavar="[N]", help="Split the rows into N groups, or as many as there are."),
@@ -75,9 +78,6 @@ def fit(
         bool | None, Option("--day-first/--month-first", help="For dates such as 01/02/2024.")
     ] = None,
     seed: Annotated[int, Option(help="For the starts of --groups.")] = 0,
-    decimal: Annotated[str | None, Option(help="'.' or ',', if the file leaves it open.")] = None,
-    save: Annotated[Path | None, Option(help="Write the whole result, for ilcore.load.")] = None,
-    json_output: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Learn the decision behind a spreadsheet of observations, and the objectives that explain it."""
     if save and save.resolve() in (problem.resolve(), observations.resolve()):

@@ -91,8 +91,8 @@ def solve_ico(
     ----------
     X : array or DataFrame, K × n
         The observations.
-    problem : problem, or a list of K
-        Linear or convex. A list has one for each observation, all with the same basis.
+    problem : LinearProblem, ConvexProblem or list
+        A list has one for each observation, all with the same basis.
     loss, weights, solver, time_limit
         As in :func:`solve_il`.
 
@@ -154,8 +154,8 @@ def solve_rico(
     ----------
     X : array or DataFrame, K × n
         The observations.
-    problem : problem, or a list of K
-        Linear or convex. A list has one for each observation, all with the same basis.
+    problem : LinearProblem, ConvexProblem or list
+        A list has one for each observation, all with the same basis.
     epsilon : float
         ε. The rows of a linear problem are taken at unit length.
     complementarity : bool

@@ -72,8 +72,8 @@ def identifiability(optima: Observations, problem: Problems) -> Identifiability:
     ----------
     optima : array or DataFrame, K × n
         Points that are optimal exactly, such as the ``z`` of fits.
-    problem : problem, or a list of K
-        Linear or convex. A list has one for each observation, all with the same basis.
+    problem : LinearProblem, ConvexProblem or list
+        A list has one for each observation, all with the same basis.
 
     Returns
     -------

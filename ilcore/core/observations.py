@@ -98,6 +98,9 @@ def _table(X: Any, wanted: Sequence[str] = ()) -> tuple[Array, tuple[str, ...] |
         import pandas as pd
 
         X = pd.DataFrame(X) if all(np.ndim(value) for value in X.values()) else pd.Series(X)
+    if len(wanted) == 1 and getattr(X, "ndim", 0) == 1 and wanted[0] not in getattr(X, "index", ()):
+        # With one variable, a vector can only be a column of observations.
+        X = as_floats(X, "The observations")[:, None] if len(X) > 1 else X
     columns = None
     if hasattr(X, "axes"):
         labels: Iterable[object] = X.axes[-1]

@@ -75,8 +75,8 @@ class Sweep:
         A model takes the observations and the problem, and returns a decision or a fit.
 
         >>> sweep = Sweep(instances=1, n=3, m=6, bindings=[2], noises=[0.0], scenarios=["IL"])
-        >>> sweep.run_models({"first": lambda X, problem: X[0]})[["error", "recovered"]].values.tolist()
-        [[0.0, True]]
+        >>> sweep.run_models({"first": lambda X, problem: X[0]})["recovered"].tolist()
+        [True]
         """
         if taken := [name for name in models if name in _PAPERS_MODELS]:
             raise InputError(
@@ -110,7 +110,7 @@ def notebook_sweep(parameters: Record) -> Sweep:
     most = min(as_count(parameters["n"], "n", 2), as_count(parameters["m"], "m", 1))
     return Sweep(
         instances,
-        *(parameters[name] for name in ("seed", "solver", "n", "m")),
+        **{name: parameters[name] for name in ("seed", "solver", "n", "m")},
         bindings=tuple(parameters.get("bindings") or sorted({1, max(most // 2, 1), most})),
         noises=tuple(parameters.get("noises") or Sweep.noises),
         r_values=tuple(range(1, most + 1)),

@@ -16,7 +16,7 @@ from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
 from ilcore.errors import InputError
 from ilcore.inference.centres import Centres
-from ilcore.inference.dates import dates_of, shown_date
+from ilcore.inference.dates import dates_of, dates_record, shown_date
 from ilcore.inference.parts import NOISE_NOT_ASSESSED, Parts, noise_box, relation
 from ilcore.inference.shifts import find_shifts, untied
 from ilcore.linear.problem import LinearProblem
@@ -36,10 +36,10 @@ _MOST_LISTED = 10
 def what_changed(before: Fit, after: Fit) -> str:
     """A key of ``MEANINGS``."""
     moved, shifted = np.abs(after.z - before.z), np.abs(after.mean - before.mean)
-    within_noise = (
-        moved <= np.hypot(noise_box(before), noise_box(after)) + 1e-6 * shifted.max()
-    ).all()
-    if within_noise and np.linalg.norm(moved) < np.linalg.norm(shifted) / 2:
+    rounding = 1e-6 * (shifted + np.abs(after.z))
+    within_noise = (moved <= np.hypot(noise_box(before), noise_box(after)) + rounding).all()
+    scale = after.weights ** (0.5 if after.loss == "l2" else 1)
+    if within_noise and np.linalg.norm(scale * moved) < np.linalg.norm(scale * shifted) / 2:
         return "neither"
     return "objective" if relation(before, after) == "different" else "decision"
 
@@ -99,12 +99,7 @@ class Changes(Parts):
         return shown_date(self.dates[row])
 
     def _own(self) -> Record:
-        dates = None
-        if self.dates is not None:
-            is_time = isinstance(self.dates, pd.DatetimeIndex)
-            dates = (
-                [moment.isoformat() for moment in self.dates] if is_time else self.dates.tolist()
-            )
+        dates = None if self.dates is None else dates_record(self.dates)
         return {"false_alarm": self.false_alarm, "correlation": self.correlation, "dates": dates}
 
     def _title(self) -> str:

@@ -1,6 +1,7 @@
 """The dates of an ordered history."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from ilcore.core.observations import Observations
 from ilcore.errors import InputError
+from ilcore.support.checks import Record
 
 
 def shown_date(date: object) -> str:
@@ -19,7 +21,9 @@ def dates_of(X: Observations, dates: Any, variables: Sequence[str]) -> pd.Index 
     """The dates that are given or named, or else those that come with the observations."""
     table = X if isinstance(X, pd.DataFrame | dict) else {}
     if dates is None:
-        if isinstance(X, pd.DataFrame) and isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex):
+        if isinstance(X, pd.DataFrame | pd.Series) and isinstance(
+            X.index, pd.DatetimeIndex | pd.PeriodIndex
+        ):
             return as_dates(X.index)
         named = [key for key in table if str(key).casefold() == "date" and key not in variables]
         return as_dates(table[named[0]]) if named else None
@@ -70,3 +74,19 @@ def first_out_of_order(dates: pd.Index) -> tuple[int, str] | None:
         row,
         f"the dates are out of order: {this} comes after {last}. Sort the rows, oldest first.",
     )
+
+
+def dates_record(dates: pd.Index) -> Record:
+    """What a saved result keeps of them."""
+    is_time, zone = isinstance(dates, pd.DatetimeIndex), getattr(dates, "tz", None)
+    values = [moment.isoformat() for moment in dates] if is_time else dates.tolist()
+    return {"values": values, "zone": zone and str(zone), "name": dates.name and str(dates.name)}
+
+
+def dates_from_record(record: Record) -> pd.Index:
+    """The inverse of :func:`dates_record`. Dates in a zone that has no name come back in UTC."""
+    dates = as_dates(record["values"]).rename(record["name"])
+    if record["zone"]:
+        with suppress(LookupError, ValueError):
+            return dates.tz_convert(record["zone"])
+    return dates

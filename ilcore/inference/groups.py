@@ -33,6 +33,8 @@ _MOST_GIVEN = 100
 # Starts are compared on this many rows, and the best goes on with all of them.
 _SAMPLE = 5_000
 _MOST_ROUNDS = 100
+# Two clusters are two groups if this share of their rows are nearest to their own cluster's optimal point.
+_LEAST_KEPT = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -102,7 +104,7 @@ class Groups(Parts):
         if self.clusters is not None and self.clusters > len(self):
             return (
                 f"the observations form {self.clusters} clusters, but some are nearest to the same "
-                "optimal point. The model may lack a constraint."
+                "optimal point, within the noise. The model may lack a constraint."
             )
         if len(self) == 1:
             if self.status == "time_limit":
@@ -184,8 +186,10 @@ def solve_groups(
     space = without_rounding(drawn[counted], rng) * scale
     start_seed = int(rng.integers(2**31))
 
+    clusters = None
     if count is None:
         rows, first = sample[counted], find_clusters(space, start_seed, centres.is_late)
+        clusters, first = int(first.max()) + 1, _told_apart(centres, rows, first)
     else:
         rows, first = sample, k_means(drawn * scale, count, start_seed, 10)
     wanted = count or int(first.max()) + 1
@@ -211,7 +215,7 @@ def solve_groups(
         fits=fits,
         status="time_limit" if centres.was_cut_short else "local",
         separate=all_separate(space, labels[sample[counted]]),
-        clusters=wanted if count is None else None,
+        clusters=clusters,
     )
 
 
@@ -244,6 +248,21 @@ def _sample(X: Array, count: int, rng: np.random.Generator) -> Indices:
 
 def _centres_of(centres: Centres, rows: Indices, labels: Indices) -> Array:
     return np.array([centres.centre(rows[labels == label]) for label in np.unique(labels)])
+
+
+def _told_apart(centres: Centres, rows: Indices, labels: Indices) -> Indices:
+    """These clusters, with any two joined whose optimal points differ only within the noise."""
+    for a, b in combinations(range(labels.max() + 1), 2):
+        parts = rows[labels == a], rows[labels == b]
+        points = np.array([centres.centre(part) for part in parts])
+        kept = [
+            (centres.distances(part, points).argmin(axis=1) == own).mean()
+            for own, part in enumerate(parts)
+        ]
+        if np.mean(kept) < _LEAST_KEPT:
+            joined = np.unique(np.where(labels == b, a, labels), return_inverse=True)[1]
+            return _told_apart(centres, rows, joined)
+    return labels
 
 
 def _random_starts(

@@ -58,7 +58,11 @@ def are_separate(first: Array, second: Array) -> bool:
     if min(len(first), len(second)) < SMALLEST_GROUP:
         return False
     positions = np.append(-_positions(first, second), _positions(second, first))
-    return _valley_chance(np.sort(positions), len(first)) < _LEVEL
+    order = positions.argsort()
+    # A valley counts only if the two sets lie on its two sides.
+    strays = (order[: len(first)] >= len(first)).sum()
+    is_sorted = strays <= min(len(first), len(second)) / 4
+    return bool(is_sorted) and _valley_chance(positions[order], len(first)) < _LEVEL
 
 
 def _positions(own: Array, other: Array) -> Array:

@@ -11,7 +11,7 @@ from ilcore.core.problem import Multipliers, Problem
 from ilcore.core.results import ClassicalFit, Fit, Path
 from ilcore.core.saving import FORMAT, NAMED_FORMAT
 from ilcore.errors import IlcoreError, InputError
-from ilcore.inference.dates import as_dates
+from ilcore.inference.dates import dates_from_record
 from ilcore.inference.parts import Parts
 from ilcore.io.tables.grid import read_text
 from ilcore.learning.model import LearnedModel
@@ -78,7 +78,9 @@ def _unpack_named(content: Record) -> object:
     values = content["own"] | {"X": X, "labels": labels, "fits": fits, "status": content["status"]}
     if kind == "groups":
         return ilcore.Groups(**values)
-    return ilcore.Changes(**values | {"dates": values["dates"] and as_dates(values["dates"])})
+    return ilcore.Changes(
+        **values | {"dates": values["dates"] and dates_from_record(values["dates"])}
+    )
 
 
 def _unpack_fits(content: Record) -> tuple[Fit, ...]:

@@ -130,8 +130,10 @@ def test_a_wheel_carries_the_notebooks_and_tables(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path)
     # The current folder comes first on the path, so this runs the wheel's copy.
-    command = [sys.executable, "-m", "ilcore", "reproduce", "--quick", "quickstart"]
+    command = [sys.executable, "-m", "ilcore", "reproduce", "--quick", "own_problem"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
-    executed = json.loads((tmp_path / "ilcore-output/quick/notebooks/quickstart.ipynb").read_text())
+    executed = json.loads(
+        (tmp_path / "ilcore-output/quick/notebooks/own_problem.ipynb").read_text()
+    )
     assert "_bundled" in executed["metadata"]["papermill"]["input_path"]
     assert (tmp_path / "ilcore/_bundled/data/food_table.csv").is_file()

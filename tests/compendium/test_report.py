@@ -40,7 +40,7 @@ def test_the_report_builds_and_credits_the_authors(tmp_path):
     compile_report(tmp_path / "report.pdf")
     pages = PdfReader(tmp_path / "report.pdf").pages
     opening = " ".join(pages[0].extract_text().split())
-    assert 10 <= len(pages) <= 18
+    assert 10 <= len(pages) <= 15
     assert "Ghobadi" in opening and "independent implementation" in opening
 
 

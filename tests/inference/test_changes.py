@@ -84,7 +84,7 @@ FRAME = pd.DataFrame(history([[0, 1], [2, 4]], [25, 15]), columns=["x0", "x1"])
     ("X", "dates", "shown"),
     [
         (FRAME.set_index(DAYS), None, "2024-03-26"),
-        (FRAME.set_index(DAYS.tz_localize("Europe/Paris")), None, "2024-03-2"),
+        (FRAME.set_index(DAYS.tz_localize("Europe/Paris")), None, "2024-03-26 00:00:00+01:00"),
         (FRAME.assign(Date=DAYS.strftime("%Y-%m-%d")), None, "2024-03-26"),
         (FRAME.assign(week=np.arange(1, 41)), "week", "(26)"),
         (FRAME.to_numpy(), [day.date() for day in DAYS], "2024-03-26"),
@@ -134,3 +134,15 @@ def test_the_monitor_stays_quiet_and_small_on_a_steady_stream():
     with pytest.raises(InputError, match="NaN"):
         monitor.update([0, np.nan])
     assert len(sizes) == 1 and monitor.fit.count == monitor.count == 1500
+
+
+def test_verdicts_do_not_depend_on_units():
+    problem = ilcore.LinearProblem(np.eye(2), [0, 0], upper=[4e6, 4e-3])
+    X = history([[0, 1], [0, 3], [3, 4]], [50, 40, 30]) * [1e6, 1e-3]
+    assert find_changes(X, problem, weights=[1e-12, 1e6]).verdicts[0] == "decision"
+
+
+def test_one_variable_comes_as_a_series():
+    series = pd.Series(history([[0], [4]], [25, 15])[:, 0], DAYS)
+    found = find_changes(series, ilcore.LinearProblem([[1]], [0], upper=4))
+    assert (found.points, found.to_dict()["dates"]) == ([25], ["2024-03-26"])

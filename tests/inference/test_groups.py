@@ -160,3 +160,10 @@ def test_a_search_that_runs_out_of_time_says_so(monkeypatch):
 def test_bad_input(X, groups, cause):
     with pytest.raises(InputError, match=cause):
         solve_groups(X, square(), groups)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_clusters_behind_one_point_of_an_edge_are_not_split_on_noise(seed):
+    X = population([[-1, 2], [-3, 2]], [40, 40], seed=seed)[0]
+    found = solve_groups(X, square())
+    assert (len(found), found.clusters) == (1, 2) and not solve_groups(X, square(), 2).separate

@@ -143,8 +143,9 @@ def make_setting(
     locked: Sequence[str] = (),
     mode: str = "practical",
     relax: bool = False,
+    with_goals: bool = True,
 ) -> Setting:
-    """The region, the observations and the goals."""
+    """The region, the observations and the goals. IL alone needs no goals, which take most of the time."""
     lookup(mode, MODES, "mode")
     usual, practical = days.mean(), mode == "practical"
     limits = find_limits(usual, regimen, mode, excluded, locked, relax)
@@ -154,6 +155,8 @@ def make_setting(
     def nearest(region: Limits) -> Array:
         return solve_il(observed, region.problem(), "l1", weights=weights).z
 
+    if not with_goals:
+        return Setting(limits.problem(), observed, weights, {}, [], limits.notes)
     start = nearest(limits)
     if practical:
         limits = limits.without_backsliding(start)

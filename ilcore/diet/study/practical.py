@@ -75,7 +75,9 @@ def plan_day(task: PlanTask) -> list[Record]:
         regimen = load_regimen(
             task.regimen, task.sex, task.age, None, nutrients_of(day.iloc[0])["energy_kcal"]
         )
-        setting = make_setting(day, regimen, task.preferred, mode=task.mode)
+        setting = make_setting(
+            day, regimen, task.preferred, mode=task.mode, with_goals=task.most_r > 0
+        )
     except (ilcore.InfeasibleError, ilcore.InputError) as error:
         status = "infeasible" if isinstance(error, ilcore.InfeasibleError) else "not covered"
         return [task.identity | {"r": r, "status": status, "note": str(error)} for r in task.levels]
