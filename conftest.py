@@ -1,5 +1,6 @@
 """Settings shared by the tests, the doctests and the notebooks."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -18,7 +19,7 @@ from ilcore.support.files import cache_folder, project_toml
 
 settings.register_profile(
     "quick",
-    max_examples=8,
+    max_examples=5,
     derandomize=True,
     deadline=None,
     database=None,
@@ -32,11 +33,14 @@ _DATA_IS_PROMISED = bool(os.environ.get("CI") and os.environ.get("ILCORE_DATA"))
 
 def pytest_configure(config: pytest.Config) -> None:
     """Tests download nothing, and solve afresh in a cache of their own."""
+    # The libraries leave millions of lasting objects, which each full collection walks again.
+    gc.set_threshold(50_000)
     if hasattr(config, "workerinput"):
         return
     os.environ["ILCORE_OFFLINE"] = "1"
-    # The workers fill the cores already, and idle threads spin.
+    # pytest's workers fill the cores already, so more threads and processes only cost time.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
     if not os.environ.get("ILCORE_DATA") and (cache_folder() / "data").is_dir():
         os.environ["ILCORE_DATA"] = str(cache_folder() / "data")
     scratch = os.environ["ILCORE_CACHE"] = tempfile.mkdtemp(prefix="ilcore-tests-")

@@ -26,8 +26,8 @@ def reproduce(
     NOTEBOOK is a name (quickstart), a folder (diet) or a path; the default is all of them.
     -p NAME VALUE sets a parameter in each chosen notebook that has it.
     """
-    execute = compendium.execute
     names, overrides = _split(arguments or [])
+    execute = compendium.execute
     if scheduler:
         overrides["scheduler"] = scheduler
     if show:

@@ -55,14 +55,17 @@ class Run:
         """Save it as PNG and PDF, and show it."""
         notes = [self.data] if self.data.startswith(("simulated", "sample")) else []
         notes += ["quick run"] if self.parameters["quick"] else []
-        preview = io.BytesIO()
         with plots.theme.theme():
             plots.theme.stamp(figure, " · ".join(notes))
+            # Drawing takes most of the time, so the figure is measured once and not for each file.
+            figure.set_layout_engine(None)
+            extent = figure.get_tightbbox().padded(0.1)
             with atomic_path(self.folder / f"{name}.png") as scratch:
-                figure.savefig(scratch, dpi=130, metadata={"Software": None})
+                figure.savefig(scratch, dpi=130, bbox_inches=extent, metadata={"Software": None})
             with atomic_path(self.folder / f"{name}.pdf") as scratch:
-                figure.savefig(scratch, metadata={"CreationDate": None})
-            figure.savefig(preview, format="png", dpi=80)
+                figure.savefig(scratch, bbox_inches=extent, metadata={"CreationDate": None})
+            preview = io.BytesIO()
+            figure.savefig(preview, format="png", dpi=80, bbox_inches=extent)
         self._record("figures", name, files=[f"{name}.png", f"{name}.pdf"])
         display(Image(preview.getvalue(), alt=name))
 

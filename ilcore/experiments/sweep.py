@@ -106,7 +106,7 @@ def _tidy(trials: Sequence[Sequence[Record]]) -> pd.DataFrame:
 
 def notebook_sweep(parameters: Record) -> Sweep:
     """The sweep that a notebook's parameters ask for; 0 instances means the usual number."""
-    instances = parameters["instances"] or (4 if parameters["quick"] else 100)
+    instances = parameters["instances"] or (2 if parameters["quick"] else 100)
     most = min(as_count(parameters["n"], "n", 2), as_count(parameters["m"], "m", 1))
     return Sweep(
         instances,

@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 from scipy.optimize import LinearConstraint, milp
 
 import ilcore
@@ -307,11 +306,9 @@ def test_the_posterior_is_near_rejection_sampling(group):
     rng = np.random.default_rng(0)
     rows = rng.normal([1, 0.5], 1, (6 // group, group, 2))
     noise = np.tile(0.3 * np.eye(group) + 0.5, (len(rows), 1, 1))
-    u = rng.normal(size=(200_000, 2))
-    values = [
-        u @ each.T + stats.multivariate_normal(cov=noise[0]).rvs(len(u), rng).reshape(len(u), -1)
-        for each in rows
-    ]
+    # A Cholesky factor draws the same sample on every computer, as repeated eigenvectors do not.
+    u, root = rng.normal(size=(1_000_000, 2)), np.linalg.cholesky(noise[0])
+    values = [u @ each.T + rng.normal(size=(len(u), group)) @ root.T for each in rows]
     kept = u[(np.hstack(values) > 0).all(axis=1)]
     posterior = propagate(SignTests(rows, noise, np.zeros(rows.shape[:2])))
     assert posterior.mean == pytest.approx(kept.mean(axis=0), abs=0.07)

@@ -22,7 +22,7 @@ from ilcore.linear.faces.kernels import make_scratch, nearest
 from ilcore.numerics.nearest import _descend, certain_shortest_point
 
 seeds = st.integers(0, 10**6)
-many = settings(max_examples=10 * settings.default.max_examples)
+many = settings(max_examples=15 * settings.default.max_examples)
 
 
 @many
