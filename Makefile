@@ -2,11 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+COMPILED := .venv/.compiled
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env \
+	tests ilcore notebooks
 LOWEST := build/lowest
 
-.PHONY: all report site quick test lint lowest soak benchmark lab app install notebooks lock help
+.PHONY: all report site quick test test-all lint lowest soak benchmark lab app install notebooks lock help
 
-all: $(READY) ## Set up, then regenerate every figure and table, and the report
+all: $(COMPILED) ## Set up, then regenerate every figure and table, and the report
 	$(BIN)/ilcore reproduce
 	$(MAKE) report
 
@@ -21,8 +24,12 @@ site: $(READY) ## Build the manual, notebooks, ledger and reference into build/s
 quick: $(READY) ## Run every notebook on small samples, into build/quick
 	$(BIN)/ilcore reproduce --quick
 
-test: lint ## Lint, type-check, then run the tests and the notebooks
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env tests ilcore notebooks
+test: $(READY) ## Lint, type-check, then run the notebooks and all but the slowest tests
+	$(MAKE) --no-print-directory -j 2 lint $(COMPILED)
+	$(PYTEST) -m "not slow"
+
+test-all: lint $(COMPILED) ## The same with the slowest tests too
+	$(PYTEST)
 
 lint: $(READY) ## ruff, mypy and the order of imports
 	$(BIN)/ruff check .
@@ -48,13 +55,13 @@ benchmark: $(READY) ## Time the solvers against each other (ONLY=name for some t
 	$(BIN)/pip install --quiet "gurobipy>=12" invopt
 	$(BIN)/python -m benchmarks $(ONLY)
 
-lab: $(READY) ## Open the notebooks in JupyterLab
+lab: $(COMPILED) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
-app: $(READY) ## Serve the recommender and the dashboard
+app: $(COMPILED) ## Serve the recommender and the dashboard
 	$(BIN)/ilcore app
 
-install: $(READY) ## Only create .venv
+install: $(COMPILED) ## Only create .venv
 
 notebooks: $(READY) ## Execute the committed notebooks in place (ONLY=name for some)
 	$(BIN)/python -m ilcore.compendium.execute $(ONLY)
@@ -75,5 +82,8 @@ $(READY): pyproject.toml requirements.lock
 		|| $(BIN)/pip install --quiet -r requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	$(BIN)/python -m compileall -q ilcore
+	touch $@
+
+$(COMPILED): $(READY)
 	$(BIN)/python -m ilcore.linear.faces
 	touch $@

@@ -92,6 +92,7 @@ def test_a_moved_module_is_one_module_under_both_names():
         importlib.import_module("ilcore.never_there")
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_public_names(tmp_path):
     program = tmp_path / "program.py"
     program.write_text(
