@@ -35,10 +35,10 @@ class Region:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
         self._unit = min(1.0, float(np.abs(np.concatenate([h, e])).max(initial=0)) or 1.0)
         self._widths: dict[int, float] = {}
-        # A dense projection finds an interior point soonest, if the problem is small and has one.
-        is_small = G.shape[1] <= _MOST_DENSE
+        # A dense projection finds an interior point soonest, unless the problem is large and sparse.
+        is_dense = G.shape[1] <= _MOST_DENSE or np.count_nonzero(G) > G.size / 5
         if not (
-            is_small
+            is_dense
             and (self._find_roomy_point([]) or self._find_roomy_point(opposite_bounds(G, h)))
         ):
             self._find_any_point()

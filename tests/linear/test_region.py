@@ -137,3 +137,9 @@ def test_units_far_apart_get_the_answer_or_a_refusal_that_names_them(unit):
     else:
         with pytest.raises(InputError, match=r"scales are too far apart.*'x\d' is about"):
             ilcore.solve_il(X * units, scaled)
+
+
+def test_a_large_dense_region_needs_no_linear_program(monkeypatch):
+    monkeypatch.delattr("ilcore.linear.region.relative_interior")
+    problem = large_case(0, 100, 200)[1]
+    assert problem.slacks(problem.region.inside).min() > 0
