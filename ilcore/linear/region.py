@@ -16,6 +16,7 @@ from ilcore.numerics.cones import (
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.nearest import shortest_point
 from ilcore.support.checks import Array, Indices, listed
+from ilcore.support.clock import seconds_left
 
 _MOST_DENSE = 60
 
@@ -35,6 +36,8 @@ class Region:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
         self._unit = min(1.0, float(np.abs(np.concatenate([h, e])).max(initial=0)) or 1.0)
         self._widths: dict[int, float] = {}
+        if G.shape[1] > _MOST_DENSE:
+            seconds_left()
         # A dense projection finds an interior point soonest, unless the problem is large and sparse.
         is_dense = G.shape[1] <= _MOST_DENSE or np.count_nonzero(G) > G.size / 5
         if not (
