@@ -119,23 +119,18 @@ def require_convex(x: ca.SX, functions: ca.SX, samples: Array, labels: Sequence[
     for index, label in enumerate(labels):
         expression = functions[index]
         curvature, gradient = ca.hessian(expression, x)
-        probe = ca.Function("probe", [x], [expression, gradient, curvature])
-        values, slopes = [], []
-        for point in samples:
-            value, slope, hessian = (part.full() for part in probe(point))
-            if not (np.isfinite(value).all() and np.isfinite(slope).all()):
-                raise InputError(
-                    f"{label} gives NaN or infinity at {_shown(point)}, inside the region. "
-                    "Add constraints that keep x in its domain."
-                )
+        values, slopes = _tangents(x, expression, gradient, samples, label)
+        # A curvature that does not depend on x is the same at every sample.
+        bends = ca.Function("curvature", [x], [curvature])
+        count = len(samples) if ca.depends_on(curvature, x) else 1
+        for point, slope in zip(samples[:count], slopes):
+            hessian = bends(point).full()
             if hessian.any() and np.isfinite(hessian).all():
                 spectrum = np.linalg.eigvalsh(hessian)
                 if spectrum[0] < -1e-7 * abs(spectrum).max() - 1e-10 * np.linalg.norm(slope):
                     raise InputError(
                         f"{label} is not convex: it curves downward at {_shown(point)}."
                     )
-            values.append(value.item())
-            slopes.append(slope.ravel())
         # A kink, or a bend between the samples, shows as a point below a tangent.
         above = np.subtract.outer(values, values) - np.einsum(
             "abj,bj->ab", samples[:, None] - samples, slopes
@@ -148,6 +143,20 @@ def require_convex(x: ca.SX, functions: ca.SX, samples: Array, labels: Sequence[
         norms = np.linalg.norm(slopes, axis=1)
         scales.append(float(np.median(norms)) or max(norms) or 1.0)
     return np.array(scales)
+
+
+def _tangents(
+    x: ca.SX, expression: ca.SX, gradient: ca.SX, samples: Array, label: str
+) -> tuple[Array, Array]:
+    """A function's value and gradient at each sample, which must all be finite."""
+    probe = ca.Function("probe", [x], [ca.vertcat(expression, gradient)]).map(len(samples))
+    both = probe(samples.T).full().T
+    for point in samples[~np.isfinite(both).all(axis=1)][:1]:
+        raise InputError(
+            f"{label} gives NaN or infinity at {_shown(point)}, inside the region. "
+            "Add constraints that keep x in its domain."
+        )
+    return both[:, 0], both[:, 1:]
 
 
 def _shown(point: Array) -> str:

@@ -24,11 +24,11 @@ class SquaredLoss:
     def __init__(self, centroid: Centroid, weights: Array) -> None:
         self.count, self.mean, self.weights = centroid.count, centroid.mean, weights
         self.centre, self.scatter = self.mean, centroid.scatter
-        self.floor = float(weights @ centroid.scatter)
+        self.floor = float(weights.dot(centroid.scatter))
 
     def excess(self, z: Array) -> float:
         """D(z) less its least value over all of space."""
-        return self.count * float(self.weights @ (z - self.mean) ** 2)
+        return self.count * float(self.weights.dot(np.square(z - self.mean)))
 
     def reach(self, rows: Array, excess: float) -> Array:
         """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
@@ -57,15 +57,18 @@ class AbsoluteLoss:
     power = 1
 
     def __init__(self, X: Array, weights: Array) -> None:
-        self.count, self.mean, self.weights, self.X = len(X), X.mean(axis=0), weights, X
+        self.count, self.mean, self.weights, self.X = len(X), X.sum(axis=0) / len(X), weights, X
         self.ordered = np.sort(X.T)
         self.centre = self.ordered[:, (self.count - 1) // 2].copy()
-        self.floor = float(np.abs(X - self.centre).sum(axis=0) @ weights)
-        self.scatter = ((X - self.mean) ** 2).sum(axis=0)
+        self.floor = self._distance(self.centre)
+        self.scatter = np.square(X - self.mean).sum(axis=0)
 
     def excess(self, z: Array) -> float:
         """D(z) less its least value over all of space."""
-        return max(0.0, float(np.abs(self.X - z).sum(axis=0) @ self.weights) - self.floor)
+        return max(0.0, self._distance(z) - self.floor)
+
+    def _distance(self, z: Array) -> float:
+        return float(np.abs(self.X - z).dot(self.weights).sum())
 
     def reach(self, rows: Array, excess: float) -> Array:
         """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
@@ -88,7 +91,7 @@ class AbsoluteLoss:
         size, count = self.ordered.shape
         points, values = np.zeros((2, size, count + 2))
         points[:, 1:-1] = self.ordered - self.centre[:, None]
-        rises = np.diff(points[:, 1:-1]) * (2 * np.arange(1, count) - count)
+        rises = (points[:, 2:-1] - points[:, 1:-2]) * np.arange(2.0 - count, count, 2.0)
         middle = (count + 1) // 2
         values[:, middle + 1 : -1] = rises[:, middle - 1 :].cumsum(axis=1)
         values[:, 1:middle] = -rises[:, : middle - 1][:, ::-1].cumsum(axis=1)[:, ::-1]

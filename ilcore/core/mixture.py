@@ -7,6 +7,7 @@ import numpy as np
 
 from ilcore.core.observations import Centroid, as_matrix
 from ilcore.errors import MixedObservationsWarning
+from ilcore.numerics.extremes import largest
 from ilcore.support.checks import Array, warn
 
 _FEWEST, _MOST = 8, 400
@@ -38,23 +39,25 @@ def smaller_group(X: Array) -> float:
     Of all noise with one mode, uniform noise leaves the widest gaps in its bulk. Among k such points,
     a given gap exceeds a share g of their range with probability (1 − g)^(k − 2).
     """
-    centred = X - X.mean(axis=0)
-    spread = centred.std(axis=0)
-    varies = spread > 1e-9 * (1e-3 + np.abs(X).max(axis=0))
-    if not varies.any():
+    centred = X - np.ones(len(X)).dot(X) / len(X)
+    spread = np.sqrt(np.vecdot(centred.T, centred.T) / len(X))
+    varies = (spread > 1e-9 * (1e-3 + np.abs(X).max(axis=0))).nonzero()[0]
+    if not len(varies):
         return 0.0
-    centred, spread, is_whole = centred[:, varies], spread[varies], bool(np.all(X.round() == X))
-    for scale in (np.ones(len(spread)), spread):
-        axis = np.linalg.svd(centred / scale, full_matrices=False)[2][0] / scale
-        positions = np.sort(centred @ axis)
-        size = min(len(X), _QUANTILES)
-        points = positions[np.linspace(0, len(X) - 1, size).round().astype(int)]
-        side = max(2, round(_SMALLEST_SHARE * size))
-        gaps = np.diff(points)[side - 1 : size - side]
-        # Rounding to whole numbers leaves gaps of its own.
-        if is_whole and gaps.max() <= 1.001 * np.abs(axis).max():
-            continue
-        if len(gaps) * (1 - gaps.max() / np.ptp(points)) ** (size - 2) < _FALSE_ALARM:
+    centred, spread = centred.take(varies, 1), spread[varies]
+    size = min(len(X), _QUANTILES)
+    side = max(2, round(_SMALLEST_SHARE * size))
+    ranks = np.rint(np.arange(size) * ((len(X) - 1) / (size - 1))).astype(int)
+    scales = np.array([np.ones(len(spread)), spread])
+    main_axes = np.linalg.svd(centred / scales[:, None], full_matrices=False)[2][:, 0]
+    for axis in main_axes / scales:
+        positions = np.sort(centred.dot(axis))
+        points = positions[ranks]
+        gaps = (points[1:] - points[:-1])[side - 1 : size - side]
+        if len(gaps) * (1 - largest(gaps) / (points[-1] - points[0])) ** (size - 2) < _FALSE_ALARM:
+            # Rounding to whole numbers leaves gaps of its own.
+            if np.all(X.round() == X) and gaps.max() <= 1.001 * np.abs(axis).max():
+                continue
             below = float((positions <= points[side - 1 + gaps.argmax()] + gaps.max() / 2).mean())
             return min(below, 1 - below)
     return 0.0

@@ -1,5 +1,6 @@
 """Observed decisions: matching them to variables, and their streaming summary."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ilcore.errors import InputError
+from ilcore.numerics.extremes import largest
 from ilcore.support.checks import Array, as_floats, as_names, listed, require_finite
 
 # Blocks of this many numbers stay in the processor's cache, so the data is read once.
@@ -54,7 +56,7 @@ class Centroid:
         columns = _match_columns(self.names, self.mean.size, names, size)
         result = Centroid()
         result.count, result.names = self.count, tuple(names) if names else None
-        result.mean, result.scatter = self.mean[columns], self.scatter[columns]
+        result.mean, result.scatter = self.mean.take(columns), self.scatter.take(columns)
         return result
 
     def _absorb(self, count: int, mean: Array, scatter: Array) -> None:
@@ -89,7 +91,7 @@ def as_matrix(X: Observations, names: Sequence[str], purpose: str) -> Array:
     if len(values) == 0:
         raise InputError("There are no observations.")
     _require_complete(values, columns)
-    return values[:, _match_columns(columns, values.shape[1], names, len(names))]
+    return values.take(_match_columns(columns, values.shape[1], names, len(names)), 1)
 
 
 def _table(X: Any, wanted: Sequence[str] = ()) -> tuple[Array, tuple[str, ...] | None]:
@@ -114,7 +116,7 @@ def _table(X: Any, wanted: Sequence[str] = ()) -> tuple[Array, tuple[str, ...] |
     values = as_floats(X, "The observations")
     if values.ndim not in (1, 2):
         raise InputError(f"The observations must be K×n, but have shape {values.shape}.")
-    return (np.atleast_2d(values) if values.size else values.reshape(0, 0)), columns
+    return (values.reshape(-1, values.shape[-1]) if values.size else values.reshape(0, 0)), columns
 
 
 def _match_columns(
@@ -144,18 +146,18 @@ def _summarise(values: Array, names: tuple[str, ...] | None) -> Centroid:
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(values), step):
             block = values[start : start + step]
-            mean = np.ones(len(block)) @ block / len(block)
+            mean = np.ones(len(block)).dot(block) / len(block)
             centred = block - mean
             centroid._absorb(len(block), mean, np.einsum("kj,kj->j", centred, centred))
     # A NaN anywhere reaches the sums, so the data is searched only when there is one.
-    if not np.isfinite(centroid.scatter).all():
+    if not math.isfinite(largest(centroid.scatter, 0.0)):
         _require_complete(values, names)
         require_finite(centroid.scatter, "The sum of the squared observations")
     return centroid
 
 
 def _require_complete(values: Array, names: Sequence[str] | None) -> None:
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         row, column = np.argwhere(~np.isfinite(values))[0]
         kind = "NaN" if np.isnan(values[row, column]) else "an infinite value"
         where = repr(names[column]) if names else column

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ilcore.errors import SolverError
-from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
+from ilcore.numerics.extremes import largest, magnitude
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array, Vector, as_count, as_vector
 from ilcore.support.clock import OutOfTime, seconds_left
@@ -90,7 +91,8 @@ class ParameterSet(ABC):
     def _direction(self, theta: Vector) -> Array:
         """``theta`` at length 1, or zero."""
         vector = as_vector(theta, len(self.names), "theta", self.names)
-        return unit_rows(vector[None] / (np.abs(vector).max() or 1.0))[0][0]
+        vector = vector / (magnitude(vector) or 1.0)
+        return vector / (length_of(vector) or 1.0)
 
     def __repr__(self) -> str:
         size = "one objective" if self.dimension == 0 else "infinitely many objectives"
@@ -112,22 +114,22 @@ class SignedSet(ParameterSet):
 
     def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
         target = without_span(self._direction(theta), self._equalities)
-        length = np.linalg.norm(target)
+        length = length_of(target)
         if length < 1e-12:
             return False
         target = target / length
-        return bool(np.linalg.norm(self._project(target) - target) <= tolerance)
+        return length_of(self._project(target) - target) <= tolerance
 
     def minimizer(self, cost: Array) -> Array:
         if len(self.generators) == 1:
             return self.generators[0].copy()
         # The set is not convex. Where −cost has no projection on the cone, cost·θ/‖θ‖ is
         # quasi-concave on it, and so is least on an extreme ray.
-        descent = -cost / (np.linalg.norm(cost) or 1.0)
-        scores = self.generators @ descent
-        if scores.max() > 1e-12:
+        descent = cost / -(length_of(cost) or 1.0)
+        scores = self.generators.dot(descent)
+        if largest(scores) > 1e-12:
             projection = self._project(descent)
-            if length := np.linalg.norm(projection):
+            if length := length_of(projection):
                 return projection / length
         return self.generators[scores.argmax()].copy()
 
@@ -144,7 +146,7 @@ class SignedSet(ParameterSet):
     def _project(self, target: Array) -> Array:
         if len(self.generators) > 50 and self._subspace is not None:
             return self._subspace @ target @ self._subspace
-        return cone_weights(self.generators, target) @ self.generators
+        return cone_weights(self.generators, target).dot(self.generators)
 
     def _mix(self, rng: np.random.Generator, size: int) -> Array:
         return unit_rows(rng.dirichlet(np.ones(len(self.generators)), size) @ self.generators)[0]

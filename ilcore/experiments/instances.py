@@ -1,6 +1,7 @@
 """Random linear programs with a known true decision and objective (paper, section 5.1)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Instance:
     preferred: tuple[int, ...]
     diameter: float
 
-    @property
+    @cached_property
     def truth(self) -> Array:
         """The true decision; in the IO scenario, the mean of the true decisions."""
         return self.optima.mean(axis=0)

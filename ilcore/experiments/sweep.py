@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+from scipy.special import ndtri
 
 import ilcore
 from ilcore.errors import InputError
@@ -129,7 +129,8 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         recovery=("recovered", "mean"),
     )
     summary["low"], summary["high"] = wilson_interval(summary["recovery"], summary["instances"])
-    counts = groups["status"].value_counts().unstack().reindex(columns=STATUSES)
+    counts = groups["status"].value_counts().unstack()
+    counts = counts.reindex(columns=list(dict.fromkeys([*STATUSES, *counts.columns])))
     return summary.join(counts.fillna(0).astype(int))
 
 
@@ -137,7 +138,7 @@ def wilson_interval(
     rate: Array | float, count: Array | int, level: float = 0.95
 ) -> tuple[Array, Array]:
     """Wilson's score interval for a proportion."""
-    pull = norm.ppf(0.5 + level / 2) ** 2 / count
+    pull = ndtri(0.5 + level / 2) ** 2 / count
     centre = (rate + pull / 2) / (1 + pull)
     half = np.sqrt(pull * rate * (1 - rate) + pull**2 / 4) / (1 + pull)
     return np.maximum(centre - half, 0), np.minimum(centre + half, 1)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +14,7 @@ from ilcore.experiments.instances import SCENARIOS, Instance, make_instance
 from ilcore.support.checks import Array, Record, as_vector
 
 Row = Record
+_NOTHING_RECOVERED = {"recovered": False, "decoy_recovered": False}
 Model = Callable[[Array, ilcore.LinearProblem], Fit | ArrayLike]
 
 
@@ -46,6 +46,7 @@ def run_trial(trial: Trial) -> list[Row]:
     instance, decoy, shared = _set_up(trial)
     X, problem = instance.X, instance.problem
     rows: list[Row] = []
+    measure = _Measure(instance, decoy)
 
     def attempt(solve: Callable[..., Any], *args: int, **options: object) -> tuple[Any, float]:
         """The result, or the status that stands for it, and the time."""
@@ -64,7 +65,7 @@ def run_trial(trial: Trial) -> list[Row]:
         model: str, r: int, preferred: bool, fit: Fit | str, seconds: float, z: Array | None = None
     ) -> None:
         row = shared | {"K": len(X), "model": model, "r": r, "preferred": preferred}
-        rows.append(row | {"seconds": seconds} | _measure(instance, decoy, fit, z))
+        rows.append(row | {"seconds": seconds} | measure(fit, z))
 
     ilcore.solve_il(X, problem, solver=trial.solver)  # so that no clock counts loading the solver
     add("IL", 0, False, *attempt(ilcore.solve_il))
@@ -88,17 +89,18 @@ def run_trial(trial: Trial) -> list[Row]:
 def run_own_models(trial: Trial, models: Mapping[str, Model]) -> list[Row]:
     """A row for each of a reader's models, measured as the paper's are."""
     (instance, decoy, shared), rows = _set_up(trial), []
+    measure = _Measure(instance, decoy)
     for name, model in models.items():
         started = time.perf_counter()
         try:
             answer = model(instance.X.copy(), instance.problem)
         except (ilcore.InfeasibleError, ilcore.SolverError) as error:
             status = "infeasible" if isinstance(error, ilcore.InfeasibleError) else "failed"
-            measured = _measure(instance, decoy, status, None)
+            seconds, measured = time.perf_counter() - started, measure(status)
         else:
-            measured = _measure_point(instance, decoy, getattr(answer, "z", answer), name)
+            seconds, measured = time.perf_counter() - started, measure.own(answer, name)
         row = {"K": len(instance.X), "model": name, "r": 0, "preferred": False}
-        rows.append(shared | row | {"seconds": time.perf_counter() - started} | measured)
+        rows.append(shared | row | {"seconds": seconds} | measured)
     return rows
 
 
@@ -116,31 +118,42 @@ def _set_up(trial: Trial) -> tuple[Instance, Array, Row]:
     return instance, decoy, {key: getattr(trial, key) for key in keys}
 
 
-def _measure_point(instance: Instance, decoy: Array, point: Any, name: str) -> Row:
-    z = as_vector(point, len(decoy), f"The decision from the model {name!r}")
-    row: Row = {"status": "optimal", "recovered": False, "decoy_recovered": False}
-    # A point that is optimal for no objective still has an error, and recovers nothing.
-    with suppress(ilcore.InfeasibleError):
-        objectives = instance.problem.parameter_set(z)
-        row |= {"recovered": instance.theta in objectives, "decoy_recovered": decoy in objectives}
-        row["dimension"] = objectives.dimension
-    error = float(np.linalg.norm(z - instance.truth))
-    return row | {"distance": float(((instance.X - z) ** 2).sum()), "error": error}
+class _Measure:
+    """Answers against one instance's truth. Many bind the same rows, which are then judged once."""
 
+    def __init__(self, instance: Instance, decoy: Array) -> None:
+        self.instance, self.decoy = instance, decoy
+        self._judged: dict[tuple[int, ...], Row] = {}
 
-def _measure(instance: Instance, decoy: Array, fit: Fit | str, z: Array | None) -> Row:
-    if isinstance(fit, str):
-        return {"status": fit, "recovered": False, "decoy_recovered": False}
-    objectives = fit.parameter_set if z is None else instance.problem.parameter_set(z)
-    return {
-        "status": fit.status,
-        "distance": fit.distance,
-        "error": float(np.linalg.norm((fit.z if z is None else z) - instance.truth)),
-        "reached": fit.r,
-        "dimension": objectives.dimension,
-        "recovered": objectives.contains(instance.theta),
-        "decoy_recovered": objectives.contains(decoy),
-    }
+    def __call__(self, fit: Fit | str, z: Array | None = None) -> Row:
+        if isinstance(fit, str):
+            return {"status": fit, **_NOTHING_RECOVERED}
+        row = {"status": fit.status, "distance": fit.distance, "reached": fit.r}
+        return row | self._of_point(fit.z if z is None else z)
+
+    def own(self, answer: Any, name: str) -> Row:
+        """A bare point is "answered": nothing is known of how good it is."""
+        what = f"The decision from the model {name!r}"
+        z = as_vector(getattr(answer, "z", answer), len(self.decoy), what)
+        distance = float(((self.instance.X - z) ** 2).sum())
+        row = {"status": getattr(answer, "status", "answered"), "distance": distance}
+        return row | self._of_point(z)
+
+    def _of_point(self, z: Array) -> Row:
+        problem = self.instance.problem
+        row: Row = {"error": float(np.linalg.norm(z - self.instance.truth))}
+        # A point that is optimal for no objective still has an error, and recovers nothing.
+        is_outside = problem.region.violation(z) > problem.region.tolerance(z)
+        if is_outside or not (binding := problem.binding_rows(z)):
+            return row | _NOTHING_RECOVERED
+        if binding not in self._judged:
+            objectives = problem.parameter_set(z)
+            self._judged[binding] = {
+                "dimension": objectives.dimension,
+                "recovered": objectives.contains(self.instance.theta),
+                "decoy_recovered": objectives.contains(self.decoy),
+            }
+        return row | self._judged[binding]
 
 
 def _forward_vertex(instance: Instance, fit: Fit) -> Array:

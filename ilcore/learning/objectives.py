@@ -235,4 +235,4 @@ class HistorySet(ParameterSet):
 
 
 def _padded(rows: Array) -> Array:
-    return np.pad(rows, ((0, 0), (0, 1)))
+    return np.concatenate([rows, np.zeros((len(rows), 1))], axis=1)

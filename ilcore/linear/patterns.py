@@ -39,10 +39,12 @@ class Patterns:
 
     def meets_rows(self, z: Array, goal: Goal) -> bool:
         """Whether z is feasible, binds some row, and meets the goal."""
-        slacks, tolerance, live = self.problem.slacks(z), self.region.tolerance(z), self.region.live
-        binding = live[slacks[live] <= tolerance].tolist()
-        loose = slacks[list(set(goal.relevant).difference(binding))]
-        is_clear = not (loose < goal.slack - tolerance).any() and slacks.min() >= -tolerance
+        slacks, tolerance = self.problem.slacks(z).tolist(), self.region.tolerance(z)
+        binding = {row for row in self.region.live.tolist() if slacks[row] <= tolerance}
+        loose = [slacks[row] for row in goal.relevant if row not in binding]
+        is_clear = (
+            min(loose, default=goal.slack) >= goal.slack - tolerance and min(slacks) >= -tolerance
+        )
         return bool(binding) and is_clear and goal.is_met(binding)
 
     def meets(self, z: Array, goal: Goal) -> bool:

@@ -21,7 +21,8 @@ from ilcore.linear.listing import list_pyomo, require_within_limits
 from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.region import Region
 from ilcore.linear.units import far_row, require_comparable
-from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
+from ilcore.numerics.extremes import magnitude, smallest
 from ilcore.support.checks import (
     Array,
     Record,
@@ -226,14 +227,14 @@ class LinearProblem(Problem):
     def solve(self, theta: Vector) -> Array:
         """The forward problem: a vertex that minimises θ'x."""
         cost = as_vector(theta, len(self.variable_names), "theta", self.variable_names)
-        cost = cost / (np.abs(cost).max() or 1.0)
+        cost = cost / (magnitude(cost) or 1.0)
         x = Forward().solve(self, cost) if self.integer.any() else self.region.minimize(cost)
         if x is None:
             raise InfeasibleError("This objective has no optimum: it is unbounded below.")
         return x
 
     def slacks(self, z: Array) -> Array:
-        return self.G @ z - self.h
+        return self.G.dot(z) - self.h
 
     def binding_rows(self, z: Array) -> tuple[int, ...]:
         live = self.region.live
@@ -241,7 +242,7 @@ class LinearProblem(Problem):
 
     def objectives_of(self, rows: Iterable[int]) -> ParameterSet | None:
         """The objectives that are optimal wherever these rows bind; None if there is none."""
-        normals = self.G[self.region.in_order(rows)]
+        normals = self.G.take(self.region.in_order(rows), 0)
         if len(normals) == 0:
             return None
         if self.theta == "signed":
@@ -267,7 +268,7 @@ class LinearProblem(Problem):
 
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
         self.require_continuous()
-        shares, sides, misses = np.abs(self.G), self.h, self.h - self.G @ mean
+        shares, sides, misses = np.abs(self.G), self.h, self.h - self.G.dot(mean)
         if len(self.E):
             shares, sides = np.vstack([shares, np.abs(self.E)]), np.append(sides, self.e)
             misses = np.append(misses, np.abs(self.E @ mean - self.e))
@@ -286,8 +287,8 @@ class LinearProblem(Problem):
 
     def multipliers(self, z: Array, theta: Array) -> Multipliers:
         """Multipliers that prove z optimal for θ, or come nearest to doing so."""
-        tight = np.flatnonzero(self.slacks(z) <= self.region.tolerance(z))
-        span, normals = self.E, self.G[tight]
+        tight = (self.slacks(z) <= self.region.tolerance(z)).nonzero()[0]
+        span, normals = self.E, self.G.take(tight, 0)
         if len(span):
             normals = without_span(normals, span := split_space(span)[0])
             # Rounding must not turn a row inside the equalities' span into a direction.
@@ -299,21 +300,24 @@ class LinearProblem(Problem):
             shares = np.linalg.lstsq(self.E.T, theta - weights @ self.G, rcond=1e-11)[0]
         m = len(self.A)
         rows = (weights / self._lengths)[:m]
-        return Multipliers(rows, weights[m:] @ self.G[m:], shares / self._equality_lengths)
+        return Multipliers(rows, weights[m:].dot(self.G[m:]), shares / self._equality_lengths)
 
     def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
         rows, bounds, equalities = multipliers
         m = len(self.A)
-        weights = np.append(rows * self._lengths[:m], np.maximum(self.G[m:] @ bounds, 0))
-        gradient = weights @ self.G + equalities @ self.A_eq
+        weights = np.concatenate(
+            [rows * self._lengths[:m], np.maximum(self.G[m:].dot(bounds), 0.0)]
+        )
+        gradient = weights.dot(self.G) + equalities.dot(self.A_eq)
         residuals = Residuals(
             feasibility=self.region.violation(z),
-            stationarity=float(max(np.abs(gradient - theta).max(), -weights.min(initial=0))),
-            complementarity=float(weights @ np.abs(self.slacks(z)) / max(1, weights.sum())),
+            stationarity=max(magnitude(gradient - theta), -smallest(weights, 0.0)),
+            complementarity=float(weights.dot(np.abs(self.slacks(z))))
+            / max(1, sum(weights.tolist())),
         )
         tolerance = self.region.tolerance(z)
         require_small(residuals, Residuals(tolerance, _STATIONARITY_TOLERANCE, tolerance))
-        outside_span = np.linalg.norm(without_span(theta, self.region.equalities)) > 1e-9
+        outside_span = length_of(without_span(theta, self.region.equalities)) > 1e-9
         if not outside_span or (self.theta == "nonnegative" and theta.min() < -1e-9):
             raise SolverError("The point does not verify: θ is outside Θ.")
         return residuals

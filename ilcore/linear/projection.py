@@ -9,10 +9,13 @@ import scipy
 from ilcore.core.loss import AbsoluteLoss, Loss, SquaredLoss
 from ilcore.linear.region import Region
 from ilcore.numerics.cones import RANK_TOLERANCE, solve_equalities, unit_rows
+from ilcore.numerics.extremes import largest, smallest
 from ilcore.numerics.lp import LinearProgram
-from ilcore.numerics.nearest import certain_shortest_point
-from ilcore.support.checks import Array
+from ilcore.numerics.nearest import certain_shortest_point, shortest_point
+from ilcore.support.checks import Array, Indices
 from ilcore.support.clock import seconds_left
+
+_MOST_FOR_EQUALITIES = 60
 
 
 class SquaredProjector:
@@ -25,7 +28,7 @@ class SquaredProjector:
     def __init__(self, region: Region, loss: SquaredLoss) -> None:
         seconds_left()
         self.region, self._loss = region, loss
-        self.stiffness = float(loss.weights.min())
+        self.stiffness = smallest(loss.weights)
         root = np.sqrt(loss.weights / self.stiffness)
         if len(region.equalities):
             orthonormal = np.linalg.qr((region.directions * root).T)[0].T
@@ -33,10 +36,10 @@ class SquaredProjector:
             shift = orthonormal @ (root * (loss.mean - region.inside))
             self.anchor = region.inside + shift @ self.basis
         else:
-            self.basis, self.anchor = np.diag(1 / root), loss.mean
-        G = region.G[region.live]
-        self.rows, self.lengths = unit_rows(G @ self.basis.T)
-        self.sides = (region.h[region.live] - G @ self.anchor) / self.lengths
+            self.basis, self.anchor = np.eye(len(root)) / root, loss.mean
+        G = region.G.take(region.live, 0)
+        self.rows, self.lengths = unit_rows(G.dot(self.basis.T))
+        self.sides = (region.h[region.live] - G.dot(self.anchor)) / self.lengths
         self.tolerance = region.tolerance(self.anchor) / 20
         self.position = np.full(len(region.G), -1)
         self.position[region.live] = np.arange(len(region.live))
@@ -44,28 +47,34 @@ class SquaredProjector:
     def project(self, on: Sequence[int], off: Sequence[int] = (), slack: float = 0) -> Array | None:
         """The best point where the rows ``on`` bind and those ``off`` are ``slack`` away."""
         seconds_left()
-        tight, loose = self.position[list(on)], self.position[list(off)]
+        tight, loose = self.position.take(list(on)), self.position.take(list(off))
         sides = self.sides.copy()
         sides[loose] += slack / self.lengths[loose]
+        is_plain = 0 < len(tight) <= self.rows.shape[1] <= _MOST_FOR_EQUALITIES
+        u = shortest_point(self.rows, sides, self.tolerance, tight) if is_plain else None
+        if u is None and (u := self._within_face(tight, sides)) is None:
+            return None
+        z = self.anchor + u.dot(self.basis)
+        if self.tolerance < self.region.tolerance(z):
+            return z
+        # Data far from z leaves rounding of its own size. A point on the way has the same answer.
+        nearer = self._loss.drawn_in(z, np.abs(self._loss.mean - z).max() / 1e3)
+        return SquaredProjector(self.region, nearer).project(on, off, slack)
+
+    def _within_face(self, tight: Indices, sides: Array) -> Array | None:
+        """The slower and surer way: eliminate the equalities first."""
         start, free = solve_equalities(self.rows[tight], sides[tight])
         along, needed = self.rows @ free.T, sides - self.rows @ start
         lengths = np.sqrt(np.vecdot(along, along))
         varies = lengths > RANK_TOLERANCE
-        missed = np.concatenate([needed[~varies], -needed[tight]]).max(initial=0)
+        missed = largest(np.concatenate([needed[~varies], -needed[tight]]), 0.0)
         if missed > self.tolerance + 1e-13 * math.sqrt(start @ start):
             return None
         lengths = lengths[varies]
         step = certain_shortest_point(
             along[varies] / lengths[:, None], needed[varies] / lengths, self.tolerance
         )
-        if step is None:
-            return None
-        z = self.anchor + (start + step @ free) @ self.basis
-        if self.tolerance < self.region.tolerance(z):
-            return z
-        # Data far from z leaves rounding of its own size. A point on the way has the same answer.
-        nearer = self._loss.drawn_in(z, np.abs(self._loss.mean - z).max() / 1e3)
-        return SquaredProjector(self.region, nearer).project(on, off, slack)
+        return None if step is None else start + step @ free
 
 
 class AbsoluteProjector:

@@ -13,6 +13,7 @@ from ilcore.numerics.cones import (
     affine_hull,
     unit_rows,
 )
+from ilcore.numerics.extremes import largest, magnitude, smallest
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.nearest import shortest_point
 from ilcore.support.checks import Array, Indices, listed
@@ -34,7 +35,7 @@ class Region:
 
     def __init__(self, G: Array, h: Array, E: Array, e: Array, names: Sequence[str]) -> None:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
-        self._unit = min(1.0, float(np.abs(np.concatenate([h, e])).max(initial=0)) or 1.0)
+        self._unit = min(1.0, max(magnitude(h), magnitude(e)) or 1.0)
         self._widths: dict[int, float] = {}
         if G.shape[1] > _MOST_DENSE:
             seconds_left()
@@ -45,16 +46,17 @@ class Region:
             and (self._find_roomy_point([]) or self._find_roomy_point(opposite_bounds(G, h)))
         ):
             self._find_any_point()
-        self.live = self.live[np.lexsort((h[self.live], *G[self.live].round(9).T))]
+        keys = np.concatenate([h[None], np.rint(1e9 * G.T)]).take(self.live, 1)
+        self.live = self.live[np.lexsort(keys)]
 
     def tolerance(self, z: Array) -> float:
         """The distance within which a row binds at z: 1e-7, plus rounding at z's size."""
-        return 1e-7 * self._unit + 1e-12 * float(np.abs(z).max())
+        return 1e-7 * self._unit + 1e-12 * magnitude(z)
 
     def violation(self, z: Array) -> float:
         """The distance from z to the constraint that it misses most."""
-        off_hull = np.abs(self.E @ z - self.e).max() if len(self.E) else 0.0
-        return float((self.h - self.G @ z).max(initial=off_hull)) + 0.0
+        off_hull = magnitude(self.E @ z - self.e) if len(self.E) else 0.0
+        return largest(self.h - self.G.dot(z), off_hull) + 0.0
 
     def in_order(self, rows: Iterable[int]) -> list[int]:
         """The live ones among these rows, in the order of ``live``."""
@@ -102,7 +104,7 @@ class Region:
 
     def _find_roomy_point(self, implied: list[int]) -> bool:
         origin = np.zeros(self.G.shape[1])
-        if not implied and not len(self.E) and self.G.any(axis=1).all():
+        if not implied and not len(self.E) and smallest(np.vecdot(self.G, self.G)):
             self.equalities = self.hull_rows = self.E
             self.directions, self.live = np.eye(len(origin)), np.arange(len(self.G))
             point = shortest_point(self.G, self.h + 1e-4 * self._unit, 1e-8 * self._unit)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ilcore.errors import InputError
+from ilcore.numerics.extremes import smallest
 from ilcore.support.checks import Array
 
 # Data that misses a row by this many times the row's size, or its own, is likely in other units.
@@ -16,8 +17,8 @@ _FAINT = 3e-7
 def far_row(shares: Array, sides: Array, misses: Array, sizes: Array) -> int | None:
     """The row that data of these ``sizes`` misses most, if by far. ``shares`` are the rows' |entries|."""
     # Noise in large terms that nearly cancel is no sign of a wrong unit.
-    is_far = misses > shares @ sizes / 2
-    if not is_far.any() or not sides.any():
+    is_far = misses > shares.dot(sizes / 2)
+    if not np.count_nonzero(is_far) or not sides.any():
         return None
     row_size = np.maximum(np.abs(sides), np.median(np.abs(sides[sides != 0])))
     far = np.flatnonzero(
@@ -28,7 +29,7 @@ def far_row(shares: Array, sides: Array, misses: Array, sizes: Array) -> int | N
 
 def require_comparable(shares: Array, sides: Array, sizes: Array, names: Sequence[str]) -> None:
     """Refuse a variable that matters to its rows, and yet is all but invisible in each of them."""
-    if (shares % 1).max(axis=0, initial=0).min() > 1e-3:
+    if smallest(np.where(shares < 1.0, shares, 0.0).max(axis=0, initial=0.0)) > 1e-3:
         return
     shares = shares[np.count_nonzero(shares, axis=1) > 1]
     tolerance = 1e-7 * min(1.0, np.abs(sides).max(initial=0))

@@ -1,8 +1,11 @@
 """Linear algebra on subspaces and finitely generated cones. Vectors are rows throughout."""
 
+import math
+
 import numpy as np
 import scipy  # loads its parts on first use, and scipy.optimize takes long
 
+from ilcore.numerics.extremes import largest
 from ilcore.support.checks import Array
 
 # Unit vectors closer than this to a subspace lie in it.
@@ -12,8 +15,14 @@ RANK_TOLERANCE = 1e-9
 def unit_rows(rows: Array) -> tuple[Array, Array]:
     """The rows at length 1, and what each was divided by. Zero rows stay zero."""
     lengths = np.sqrt(np.vecdot(rows, rows))
-    lengths[lengths == 0] = 1.0
+    if np.count_nonzero(lengths) < len(lengths):
+        lengths[lengths == 0] = 1.0
     return rows / lengths[:, None], lengths
+
+
+def length_of(vector: Array) -> float:
+    """Its Euclidean norm."""
+    return math.sqrt(vector.dot(vector))
 
 
 def split_space(rows: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, Array]:
@@ -49,12 +58,13 @@ def cone_weights(generators: Array, target: Array) -> Array:
     if len(generators) == 0:
         return np.zeros(0)
     if len(generators) == 1:
-        return np.maximum(generators @ target, 0) / (generators[0] @ generators[0] or 1.0)
+        only = generators[0]
+        return np.array([max(only.dot(target), 0.0) / (only.dot(only) or 1.0)])
     try:
         weights = scipy.optimize.nnls(generators.T, target, maxiter=30 * len(generators))[0]
-        residual = target - weights @ generators
-        ascent = max((generators @ residual).max(), abs(residual @ (target - residual)))
-        if ascent <= 1e-9 * (1 + target @ target):
+        residual = target - weights.dot(generators)
+        ascent = max(largest(generators.dot(residual)), abs(residual.dot(target - residual)))
+        if ascent <= 1e-9 * (1 + target.dot(target)):
             return weights
     except RuntimeError:
         pass

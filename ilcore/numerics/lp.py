@@ -19,6 +19,14 @@ _SMALL_MIP = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "mip_allow_restart": Fal
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
+# Within a budget of nodes, many plain ones find better points than a few with cuts and strong branching.
+_PLAIN_NODES = {
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+    "mip_heuristic_effort": 0.0,
+}
 
 
 class Vertex(NamedTuple):
@@ -105,8 +113,9 @@ class LinearProgram:
         """An integer point within this gap of the best, or the best in so many nodes; None if none is found."""
         highs = self._highs
         highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), cost)
-        highs.setOptionValue("mip_abs_gap", gap)
-        for limit in (nodes, 30 * nodes):
+        for option, setting in (_PLAIN_NODES | {"mip_abs_gap": gap}).items():
+            highs.setOptionValue(option, setting)
+        for limit in (nodes, 20 * nodes):
             highs.setOptionValue("mip_max_nodes", limit)
             self._run()
             if (solution := highs.getSolution()).value_valid and np.isfinite(

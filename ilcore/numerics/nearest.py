@@ -7,35 +7,52 @@ import numpy as np
 
 from ilcore.errors import SolverError
 from ilcore.numerics.cones import cone_weights
+from ilcore.numerics.extremes import largest, magnitude, smallest
 from ilcore.numerics.lp import LinearProgram
-from ilcore.support.checks import Array
+from ilcore.support.checks import Array, Indices
 from ilcore.support.clock import seconds_left
 
+_EQUALITY = 5  # DAQP's flag for a row that is always active
 
-def shortest_point(rows: Array, sides: Array, tolerance: float) -> Array | None:
-    """The shortest u with ``rows @ u >= sides`` (unit rows), or None if DAQP proves none."""
-    size = rows.shape[1]
-    if sides.max(initial=0) <= tolerance:
+
+def shortest_point(
+    rows: Array, sides: Array, tolerance: float, tight: Indices | None = None
+) -> Array | None:
+    """The shortest u with ``rows @ u >= sides`` (unit rows), and equality in those that are ``tight``.
+
+    It is None unless DAQP finds a point that passes the KKT conditions.
+    """
+    count, size = rows.shape
+    if tight is None and largest(sides, 0.0) <= tolerance:
         return np.zeros(size)
+    upper, kinds = np.full(count, 1e30), np.zeros(count, dtype=np.intc)
+    if tight is not None:
+        upper[tight], kinds[tight] = sides[tight], _EQUALITY
     u, _, flag, info = daqp.solve(
         np.eye(size),
         np.zeros(size),
         np.ascontiguousarray(rows),
-        np.full(len(sides), 1e30),
+        upper,
         np.ascontiguousarray(sides),
+        kinds,
         primal_tol=tolerance / 10,
-        iter_limit=1000 + 20 * len(sides),
+        iter_limit=1000 + 20 * count,
         time_limit=min(seconds_left(), 1e9),
     )
     if flag < 1:
         return None
-    slacks, duals = rows @ u - sides, -info["lam"]
-    length = math.sqrt(u @ u)
+    slacks, duals = rows.dot(u) - sides, np.maximum(-info["lam"], 0.0)
+    length = math.sqrt(u.dot(u))
+    if tight is not None:
+        duals[tight] = -info["lam"][tight]
+        # Between nearly dependent equalities, a small residual is no sign of a small error.
+        if not (magnitude(slacks[tight]) <= 1e-13 * length and magnitude(duals) <= 1e3 * length):
+            return None
     allowed = tolerance + 1e-13 * length
     optimal = (
-        slacks.min() >= -allowed
-        and slacks[duals > 0].max(initial=0) <= allowed
-        and np.abs(np.maximum(duals, 0) @ rows - u).max() <= 1e-7 * length
+        smallest(slacks) >= -allowed
+        and largest(slacks[duals.nonzero()]) <= allowed
+        and magnitude(duals.dot(rows) - u) <= 1e-7 * length
     )
     return u if optimal else None
 

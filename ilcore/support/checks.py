@@ -27,6 +27,8 @@ Record = dict[str, Any]
 
 def as_floats(values: Any, what: str) -> Array:
     """A float array of any shape; sparse matrices are made dense."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     if hasattr(values, "toarray"):
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):
@@ -41,7 +43,7 @@ def as_floats(values: Any, what: str) -> Array:
 
 def require_finite(values: Array, what: str) -> Array:
     """``values``, unless one of them is NaN or infinite."""
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < np.size(values):
         position = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0]
         kind = "NaN" if np.isnan(np.atleast_1d(values)[tuple(position)]) else "an infinite value"
         raise InputError(f"{what} has {kind} at position {position.tolist()}.")
@@ -50,11 +52,12 @@ def require_finite(values: Array, what: str) -> Array:
 
 def by_name(values: Any, names: Sequence[str], what: str) -> dict[str, float] | None:
     """A mapping or Series whose keys are among ``names``; None if the values go by position."""
-    if not hasattr(values, "keys") or not any(isinstance(key, str) for key in dict(values)):
+    if not hasattr(values, "keys") or not any(isinstance(key, str) for key in values.keys()):  # noqa: SIM118
         return None
-    for key in dict(values):
+    named = dict(values.items())
+    for key in named:
         lookup(str(key), names, f"variable in {what}")
-    return dict(values)
+    return named
 
 
 def as_vector(values: Vector, size: int, what: str, names: Sequence[str] = ()) -> Array:
@@ -64,7 +67,7 @@ def as_vector(values: Vector, size: int, what: str, names: Sequence[str] = ()) -
             raise InputError(f"{what} has no value for {listed(missing)}.")
         values = [named[name] for name in names]
     vector = as_floats(values, what)
-    if vector.size != size or np.squeeze(vector).ndim > 1:
+    if vector.size != size or (vector.ndim > 1 and vector.squeeze().ndim > 1):
         raise InputError(f"{what} must have {size} entries, but has shape {vector.shape}.")
     return require_finite(vector.reshape(size), what)
 

@@ -1,6 +1,8 @@
 """Read a client's food diary: a list of foods, a table of days by groups, or another program's export."""
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
@@ -28,10 +30,9 @@ from ilcore.diet.diaries.records import (
 )
 from ilcore.diet.foods.groups import GROUPS, NUTRIENTS, SERVING_GRAMS, nutrients_of
 from ilcore.diet.foods.names import OUTSIDE_PREFIXES, find_food, nearest_foods
-from ilcore.diet.foods.usda import VALUES
 from ilcore.errors import InputError
 from ilcore.io.tables import Source, Table, fold, read_table
-from ilcore.support.checks import listed
+from ilcore.support.checks import Array, listed
 
 _OUNCE = 28.349523125
 _GRAMS_PER = {"g": 1.0, "gr": 1.0, "gram": 1.0, "kg": 1e3, "serving": np.nan}
@@ -88,13 +89,15 @@ class Diary:
         """The nutrients of each day."""
         if self.by_group:
             return nutrients_of(self.days)
-        values = pd.DataFrame(
-            [item.values for item in self.items], [item.day for item in self.items], VALUES
-        )
-        return values.groupby(level=0).sum().loc[self.days.index, NUTRIENTS.index]
+        totals = np.zeros((len(self.days), len(NUTRIENTS)))
+        for item in self.items:
+            totals[self.days.index.get_loc(item.day)] += item.values[: len(NUTRIENTS)]
+        return pd.DataFrame(totals, self.days.index, NUTRIENTS.index)
 
     def accuracy(self) -> pd.DataFrame:
         """The diary's own mean totals beside what the group averages make of the same days."""
+        if self.own_nutrients.columns.empty:
+            return pd.DataFrame(np.zeros((0, 3)), columns=["diary", "group_averages", "difference"])
         own = self.own_nutrients.mean()
         estimate = nutrients_of(self.days.mean())[own.index]
         difference = estimate / own.where(own > 0) - 1
@@ -183,16 +186,15 @@ def diary_of(items: Sequence[Item], name: str, by_group: bool = False) -> Diary:
     """The diary that has these items."""
     if not any(item.grams != 0 and item.values[0] > 0 for item in items):
         raise InputError(f"{name} has no food in any of its rows.")
-    grams = pd.DataFrame(
-        [(i.day, _kind(i), i.grams) for i in items], columns=["day", "food", "grams"]
-    )
-    totals = grams.pivot_table("grams", "day", "food", aggfunc="sum", fill_value=0.0).sort_index()
-    servings = totals.reindex(columns=list(GROUPS), fill_value=0.0) / SERVING_GRAMS
-    outside = totals.drop(columns=list(GROUPS), errors="ignore").mean().sort_index().to_dict()
+    places, days = pd.Index([item.day for item in items], name="day").factorize(sort=True)
+    grams: dict[str, Array] = defaultdict(lambda: np.zeros(len(days)))
+    for place, item in zip(places.tolist(), items):
+        grams[_kind(item)][place] += 0.0 if math.isnan(item.grams) else item.grams
+    servings = np.transpose([grams[group] for group in GROUPS]) / SERVING_GRAMS.to_numpy()
+    outside = {kind: float(grams[kind].mean()) for kind in sorted(grams) if kind not in GROUPS}
     eaten = tuple(item for item in items if item.grams != 0 or not by_group)
-    return Diary(
-        servings.rename_axis(columns=None), name, None, outside, items=eaten, by_group=by_group
-    )
+    table = pd.DataFrame(servings, days.rename("day"), list(GROUPS))
+    return Diary(table, name, None, outside, items=eaten, by_group=by_group)
 
 
 def _kind(item: Item) -> str:

@@ -33,6 +33,11 @@ def _table(name: str, *index: str) -> pd.DataFrame:
 
 def food_table() -> pd.DataFrame:
     """Nutrients per serving: 38 groups × 22 nutrients."""
+    return _per_serving().copy()
+
+
+@cache
+def _per_serving() -> pd.DataFrame:
     return _table("food_table", "group")[list(NUTRIENTS.index)].copy()
 
 
@@ -43,12 +48,22 @@ def food_records() -> pd.DataFrame:
 
 def food_habits(sex: str = "all") -> pd.DataFrame:
     """How often adults eat each group (``share`` of days), and how many servings when they do."""
-    return _table("food_habits", "sex", "group").loc[sex].copy()
+    return _habits(sex).copy()
+
+
+@cache
+def _habits(sex: str) -> pd.DataFrame:
+    return _table("food_habits", "sex", "group").loc[sex]
 
 
 def nutrients_of(servings: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
     """The nutrients of one day's servings, or of a table of days."""
-    return servings[list(GROUPS)].astype(float) @ food_table()
+    table = _per_serving()
+    in_order = servings if servings.axes[-1].equals(table.index) else servings[list(GROUPS)]
+    amounts = in_order.to_numpy(float) @ table.to_numpy()
+    if servings.ndim == 1:
+        return pd.Series(amounts, table.columns, name=servings.name)
+    return pd.DataFrame(amounts, servings.index, table.columns)
 
 
 def nutrient_label(key: str) -> str:

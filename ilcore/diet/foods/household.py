@@ -1,6 +1,7 @@
 """A weight of food in the measures of a kitchen, and a food's name without USDA's small print."""
 
 import re
+from functools import lru_cache
 
 from ilcore.diet.foods.catalogue import Food
 
@@ -45,6 +46,7 @@ def short_name(description: str) -> str:
     return text if text[1:2].isupper() else text[:1].lower() + text[1:]
 
 
+@lru_cache(maxsize=4096)
 def _measures(food: Food) -> list[tuple[str, float, float, float]]:
     """Each one's name, its grams, and the step and the most in which it is counted."""
     counted = [

@@ -7,7 +7,7 @@ from ilcore.diet.foods.groups import NUTRIENTS
 DISCLAIMER = "This is decision support built on tables of average foods, not medical advice."
 
 
-_PATTERNS = {
+_NAMES_AND_UNITS = dict(zip(NUTRIENTS.index, zip(NUTRIENTS["name"], NUTRIENTS["unit"]))) | {
     "added_sugar_g": ("Added sugar", "g"),
     "alcohol_drinks": ("Alcohol", "drinks"),
     "fruit_and_vegetables_cups": ("Fruit and vegetables", "cups"),
@@ -16,18 +16,14 @@ _PATTERNS = {
 
 def label(key: str) -> str:
     """A nutrient's or a category's name."""
-    if key in _PATTERNS:
-        return _PATTERNS[key][0]
     return (
-        NUTRIENTS.at[key, "name"] if key in NUTRIENTS.index else key.replace("_", " ").capitalize()
+        _NAMES_AND_UNITS[key][0] if key in _NAMES_AND_UNITS else key.replace("_", " ").capitalize()
     )
 
 
 def unit(key: str) -> str:
     """A nutrient's unit; a category is counted in servings."""
-    if key in _PATTERNS:
-        return _PATTERNS[key][1]
-    return NUTRIENTS.at[key, "unit"] if key in NUTRIENTS.index else "servings"
+    return _NAMES_AND_UNITS[key][1] if key in _NAMES_AND_UNITS else "servings"
 
 
 def rounded(value: float) -> str:

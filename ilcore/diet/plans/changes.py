@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,7 @@ class Change:
     cost: float
     claims: tuple[object, ...]
 
-    @property
+    @cached_property
     def effect(self) -> Array:
         """What it adds to each of ``VALUES``."""
         return total(self.after) - total(self.before)

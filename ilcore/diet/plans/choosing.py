@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
 
 from ilcore.diet.plans.changes import Change, Line
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array
 
 # The search stops within this much of the least cost, or after so many nodes: the same on any computer.
-_GAP, _MOST_NODES = 0.6, 40
-_MOST_CANDIDATES = 60
+_GAP, _MOST_NODES = 0.6, 200
+_MOST_CANDIDATES = 45
 # A bound is met with this share to spare, so that rounding in a recount cannot break it.
 _SPARE = 1e-4
 
@@ -113,19 +112,16 @@ def _program(
         for j, each in enumerate(changes)
         for claim in each.claims
     ]
-    shared = sparse.csr_array(
-        (np.ones(len(pairs)), np.reshape(pairs, (-1, 2)).T), (len(claims), count)
+    height = len(needed)
+    matrix = np.zeros((height + len(claims) + 1, count + soft.sum()))
+    matrix[:height] = np.hstack(
+        [bounds.rows @ effects.T / bounds.sizes[:, None], np.eye(height)[:, soft]]
     )
-    blocks = [
-        [
-            sparse.csr_array(bounds.rows @ effects.T / bounds.sizes[:, None]),
-            sparse.csr_array(np.eye(len(soft))[:, soft]),
-        ],
-        [shared, None],
-        [sparse.csr_array(np.ones((1, count))), None],
-    ]
+    for claim, j in pairs:
+        matrix[height + claim, j] += 1
+    matrix[-1, :count] = 1
     program = LinearProgram(
-        sparse.block_array(blocks),
+        matrix,
         np.concatenate(
             [needed, np.where(np.arange(len(claims)) < len(must_go), 1, -np.inf), [-np.inf]]
         ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,10 @@ class Limits:
 
     def problem(self) -> LinearProblem:
         """As a linear problem."""
+        return self._problem
+
+    @cached_property
+    def _problem(self) -> LinearProblem:
         A, b = zip(*self.rows.values())
         return LinearProblem(
             A, b, self.lower, self.upper, variable_names=GROUPS, constraint_names=self.rows
@@ -127,10 +132,11 @@ def find_limits(
 def _regimen_rows(regimen: Regimen, excluded: Sequence[str]) -> tuple[Rows, tuple[str, ...]]:
     """The regimen's rows, less those that the exclusions put out of reach by definition."""
     rows, notes, allowed = {}, [], ~np.isin(GROUPS, excluded)
+    needs = regimen.bounds["needs"].to_dict()
     for name, (a, b) in regimen.rows().items():
         key = name.partition(".")[0]
-        if b > 0 and regimen.bounds.at[key, "needs"] in excluded:
-            notes.append(lapsed_note(name, b, regimen.bounds.at[key, "needs"]))
+        if b > 0 and needs[key] in excluded:
+            notes.append(lapsed_note(name, b, needs[key]))
         elif b > 0 and key not in NUTRIENTS.index and not a[allowed].any():
             notes.append(lapsed_note(name, b, None))
         else:
@@ -145,8 +151,13 @@ def _portions(usual: pd.Series, sex: str | None, percentile: str) -> pd.Series:
     """
     if sex is None:
         return 0 * usual + PAPER_MOST_SERVINGS
+    return np.maximum(usual, _typical_portions(sex, percentile))
+
+
+@cache
+def _typical_portions(sex: str, percentile: str) -> pd.Series:
     typical = food_habits(sex)[percentile].clip(upper=PAPER_MOST_SERVINGS)
-    return np.maximum(usual, typical.mask(TREATS | typical.index.isin(rare_groups()), 0.0))
+    return typical.mask(TREATS | typical.index.isin(rare_groups()), 0.0)
 
 
 def _conflict(

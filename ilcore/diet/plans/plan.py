@@ -220,7 +220,7 @@ class Plan:
 
     def to_dict(self) -> Record:
         """The plan as JSON values."""
-        usual, accuracy = self.diary.days.mean(), self.diary.accuracy().dropna()
+        usual, accuracy, now = self.diary.days.mean(), self.diary.accuracy().dropna(), self.now
         steps = [
             {
                 "step": index,
@@ -234,7 +234,7 @@ class Plan:
                 "side_effects": list(step.side_effects),
                 "changes": _changes(step),
                 "foods": _foods(step),
-                "patterns": step.contents.filter(_PATTERNS).to_dict(),
+                "patterns": _patterns(step.contents),
             }
             for index, step in enumerate(self.steps)
         ]
@@ -247,8 +247,8 @@ class Plan:
             "observed": {
                 "days": len(self.diary.days),
                 "servings": usual.to_dict(),
-                "nutrients": self.now[NUTRIENTS.index].to_dict(),
-                "patterns": self.now.filter(_PATTERNS).to_dict(),
+                "nutrients": now.iloc[: len(NUTRIENTS)].to_dict(),
+                "patterns": _patterns(now),
             },
             "items": [item.to_dict() for item in self.diary.items],
             "steps": steps,
@@ -317,6 +317,11 @@ class Plan:
                 *(f"  {text}: {read}" for text, read in self.readings()),
             ]
         return "\n".join([*lines, "", *self.notes, DISCLAIMER])
+
+
+def _patterns(contents: pd.Series) -> Record:
+    amounts = contents.to_dict()
+    return {key: amounts[key] for key in _PATTERNS if key in amounts}
 
 
 def _changes(step: Step) -> list[Record]:

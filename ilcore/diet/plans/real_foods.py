@@ -34,6 +34,7 @@ _MOST_FOR_A_GOAL = {True: 4, False: 2}
 _LEAST_PROGRESS = {True: 0.05, False: 0.2}
 _PRICE_OF_EASING = 200.0
 _MOST_FRUIT = 6.0  # DASH servings, beyond which no goal adds more
+_IDENTITY = pd.DataFrame(np.eye(len(VALUES)), columns=VALUES)
 
 
 def plan_in_foods(
@@ -51,7 +52,7 @@ def plan_in_foods(
     excluded, locked = read_wishes(exclude), read_wishes(lock, is_lock=True)
     planner = _Planner(day, regimen, excluded, locked, reject)
     planner.meet_regimen(relax)
-    goals = all_goals(regimen, prefer, sugar="added_sugar_g")
+    goals = all_goals(regimen, prefer, sugar="added_sugar_g") if most_steps or prefer else []
     for goal in goals:
         if len(planner.steps) <= most_steps:
             planner.pursue(goal)
@@ -143,10 +144,13 @@ class _Planner:
             self.notes.append(
                 f"Single foods have no count of {listed(map(label, unknown))}, so that is not enforced."
             )
-        known = replace(self.regimen, bounds=self.regimen.bounds.drop(index=unknown))
-        rows = known.rows(pd.DataFrame(np.eye(len(VALUES)), columns=VALUES))
+        known = self.regimen
+        if unknown:
+            known = replace(known, bounds=known.bounds.drop(index=unknown))
+        rows = known.rows(_IDENTITY)
+        needed = known.bounds["needs"].to_dict()
         for name, (_, side) in list(rows.items()):
-            needs = known.bounds.at[name.partition(".")[0], "needs"]
+            needs = needed[name.partition(".")[0]]
             is_gone = any(
                 wish.group == needs or (needs == "Milk" and "dairy" in wish.kinds)
                 for wish in self.excluded
@@ -186,7 +190,7 @@ class _Planner:
         before, actions = self.day, []
         for change in changes:
             self.day = change.applied(self.day)
-            actions.append(Action(change.key, change.advice, _series(self.day)[NUTRIENTS.index]))
+            actions.append(Action(change.key, change.advice, _nutrients(self.day)))
         taken = {claim for change in changes for claim in change.claims}
         self.open = [each for each in self.open if taken.isdisjoint(each.claims)]
         old, new = _series(before), _series(self.day)
@@ -217,7 +221,7 @@ class _Planner:
             Step(
                 title,
                 servings,
-                new[NUTRIENTS.index],
+                _nutrients(self.day),
                 binding,
                 servings - servings_of(before),
                 gains,
@@ -229,7 +233,11 @@ class _Planner:
 
 
 def _series(day: Sequence[Line]) -> pd.Series:
-    return pd.Series(total(day), VALUES)
+    return pd.Series(total(day), _IDENTITY.columns)
+
+
+def _nutrients(day: Sequence[Line]) -> pd.Series:
+    return pd.Series(total(day)[: len(NUTRIENTS)], NUTRIENTS.index)
 
 
 def _remarks(day: list[Line], last: Step, excluded: list[Wish]) -> list[str]:

@@ -1,8 +1,9 @@
 """Regimens: read their TOML files, and work out one client's bounds. docs/regimens.md has the format."""
 
+import math
 import tomllib
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -58,11 +59,13 @@ class Regimen:
     def rows(self, table: pd.DataFrame | None = None) -> dict[str, tuple[Array, float]]:
         """Each bound by name, as (a, b) in a·servings ≥ b."""
         table = content_table() if table is None else table
+        columns = dict(zip(table.columns.tolist(), table.to_numpy(float).T))
+        ends = zip(self.bounds["lower"].tolist(), self.bounds["upper"].tolist())
         return {
-            f"{key}.{end}": (sign * table[key].to_numpy(), sign * limits[end])
-            for key, limits in self.bounds.iterrows()
-            for end, sign in (("lower", 1), ("upper", -1))
-            if np.isfinite(limits[end])
+            f"{key}.{end}": (sign * columns[key], sign * limit)
+            for key, limits in zip(self.bounds.index.tolist(), ends)
+            for end, sign, limit in zip(("lower", "upper"), (1, -1), limits)
+            if math.isfinite(limit)
         }
 
     def problem(self, table: pd.DataFrame | None = None) -> LinearProblem:
@@ -128,13 +131,13 @@ def load_regimen(
             least = _pick(levels or 1600, gender, years, "calories")
             calories = min(max(round(usual_calories, -2), least), least + _MOST_ABOVE_REFERENCE)
         energy = as_number(calories, "calories", LEAST_CALORIES, MOST_CALORIES)
-        rows = {}
+        rows, columns = {}, content_table().columns.tolist()
         for section, keys in (
-            ("nutrients", [*NUTRIENTS.index, "added_sugar_g", "alcohol_drinks"]),
-            ("servings", [*content_table().columns[len(NUTRIENTS) :], "fruit_and_vegetables_cups"]),
+            ("nutrients", [*NUTRIENTS.index.tolist(), "added_sugar_g", "alcohol_drinks"]),
+            ("servings", [*columns[len(NUTRIENTS) :], "fruit_and_vegetables_cups"]),
         ):
             for key, entry in content.get(section, {}).items():
-                lookup(key, list(keys), f"entry in [{section}]")
+                lookup(key, keys, f"entry in [{section}]")
                 rows[key] = _resolve(key, entry, content.get("sources", {}), gender, years, energy)
         if not any(np.isfinite([row["lower"], row["upper"]]).any() for row in rows.values()):
             raise InputError("It has no lower or upper bound under [nutrients] or [servings].")
@@ -144,12 +147,11 @@ def load_regimen(
     if "calories" in content or "per" in str(content.get("nutrients")):
         who, assumed = "woman" if gender == "female" else "man", sex is None or age is None
         client = f"a {who} of {years:g}{' (assumed)' if assumed else ''}, at {energy:,.0f} kcal"
-    bounds = pd.DataFrame.from_dict(rows, orient="index")
-    only = bounds.pop("only")
-    of_groups = bounds[bounds.index.isin(content_table().columns) & (only != "foods")]
-    return Regimen(
-        str(content.get("name", label)), of_groups, gender, client, bounds[only != "groups"]
-    )
+    only = {key: row.pop("only") for key, row in rows.items()}
+    bounds = pd.DataFrame(list(rows.values()), list(rows))
+    of_groups = bounds[[key in columns and only[key] != "foods" for key in rows]]
+    of_foods = bounds[[only[key] != "groups" for key in rows]]
+    return Regimen(str(content.get("name", label)), of_groups, gender, client, of_foods)
 
 
 def _read(name: str | Path) -> tuple[str, Record]:
@@ -159,7 +161,7 @@ def _read(name: str | Path) -> tuple[str, Record]:
         path = DATA / "regimens" / f"{shipped}.toml"
     label, text = read_text(path)
     try:
-        content = tomllib.loads(text)
+        content = dict(_parsed(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{label} is not valid TOML: {error}.") from None
     for key, value in content.items():
@@ -176,6 +178,11 @@ def _read(name: str | Path) -> tuple[str, Record]:
             key: base.get(key, {}) | content.get(key, {}) for key in _SECTIONS[3:] if key in base
         }
     return label, content
+
+
+@lru_cache(maxsize=16)
+def _parsed(text: str) -> Record:
+    return tomllib.loads(text)
 
 
 def _resolve(

@@ -1,5 +1,6 @@
 """Plans in real foods for the survey's own days, each recounted from FNDDS without the planner's code."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -66,37 +67,41 @@ def plan_foods(task: FoodTask) -> Record:
         return {"person": task.person, "status": status, "meets": False}
     content, bounds = plan.to_dict(), plan.regimen.bounds
     step = content["steps"][0]
-    now, planned = recount(content["items"]), recount(step["foods"])
+    now, planned = recount(content["items"]).to_dict(), recount(step["foods"]).to_dict()
 
-    def shortfall(totals: pd.Series) -> float:
-        below, above = (
-            1 - totals / bounds["lower"].where(bounds["lower"] > 0),
-            totals / bounds["upper"] - 1,
+    lower, upper = bounds["lower"].to_dict(), bounds["upper"].to_dict()
+
+    def shortfall(totals: Record) -> float:
+        counted = [
+            (amount, lower[key], upper[key]) for key, amount in totals.items() if key in lower
+        ]
+        below = sum(1 - amount / least for amount, least, _ in counted if amount < least)
+        return below + sum(
+            amount / most - 1 if most else math.inf for amount, _, most in counted if amount > most
         )
-        return float(below.clip(lower=0).sum() + above.clip(lower=0).sum())
 
-    keys = list(step["nutrients"])
-    third = pd.Series(step["changes"][:3][-1]["nutrients"]) if step["changes"] else now[keys]
+    observed = {key: now[key] for key in step["nutrients"]}
+    third = step["changes"][:3][-1]["nutrients"] if step["changes"] else observed
+    own = content["observed"]["nutrients"]
     return (
         {
             "person": task.person,
             "status": "planned",
             "meets": shortfall(planned) < 1e-9,
             "changes": len(step["changes"]),
-            "best_three": 1 - shortfall(third) / (shortfall(now[keys]) or 1.0),
-            "recount_gap": float(
-                (pd.Series(content["observed"]["nutrients"]) / now[keys] - 1).abs().max()
-            ),
+            "best_three": 1 - shortfall(third) / (shortfall(observed) or 1.0),
+            "recount_gap": max(abs(own[key] - now[key]) / (now[key] or 1e-9) for key in observed),
         }
-        | now.add_prefix("now ").to_dict()
-        | planned.add_prefix("planned ").to_dict()
+        | {f"now {key}": amount for key, amount in now.items()}
+        | {f"planned {key}": amount for key, amount in planned.items()}
     )
 
 
 def recount(foods: list[Record]) -> pd.Series:
     """The nutrients of some foods, each a ``code`` and its ``grams``, straight from USDA's files."""
     table = _per_100_grams()
-    return table.loc[[food["code"] for food in foods]].T @ [food["grams"] / 100 for food in foods]
+    rows = table.to_numpy()[[table.index.get_loc(food["code"]) for food in foods]]
+    return pd.Series([food["grams"] / 100 for food in foods] @ rows, table.columns)
 
 
 @cache
@@ -104,8 +109,13 @@ def _per_100_grams() -> pd.DataFrame:
     patterns = pd.read_csv(find_data("fped"), index_col=0).rename(
         columns=lambda name: name.split()[0]
     )
-    return read_fndds().assign(
-        added_sugar_g=4.2 * patterns["ADD_SUGARS"],
-        alcohol_drinks=patterns["A_DRINKS"],
-        fruit_and_vegetables_cups=patterns["F_TOTAL"] + patterns["V_TOTAL"],
+    return (
+        read_fndds()
+        .assign(
+            added_sugar_g=4.2 * patterns["ADD_SUGARS"],
+            alcohol_drinks=patterns["A_DRINKS"],
+            fruit_and_vegetables_cups=patterns["F_TOTAL"] + patterns["V_TOTAL"],
+        )
+        .astype(float)
+        .copy()
     )

@@ -23,7 +23,12 @@ _PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d{1,200}(\.\d+)?([eE][+-]?\d\d?
 
 def fold(text: object) -> str:
     """Text without its case, spacing and punctuation: the form in which names are compared."""
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", str(text)).casefold()))
+    return _folded(str(text))
+
+
+@lru_cache(maxsize=4096)
+def _folded(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
 
 
 @lru_cache(maxsize=4096)

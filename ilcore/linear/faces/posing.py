@@ -21,6 +21,7 @@ from ilcore.support.clock import until
 WORK_PER_CALL = 20_000_000
 _MOST_BYTES = 4 * 2**30
 _MOST_INHERITED = 50
+_RELEVANT, _INHERITED = 1, 2
 # Beyond this, a sparse simplex method is quicker than a dense one.
 _MOST_TABLE_ENTRIES = 200_000
 
@@ -82,13 +83,17 @@ class PosedSquared(Posed):
         super().__init__(patterns, goal, needed)
         projector, loss, count = patterns.projector, patterns.loss, len(patterns.region.live)
         assert isinstance(projector, SquaredProjector)
-        relevant = (
-            np.arange(count) if self.is_il else np.sort(projector.position[list(goal.relevant)])
+        position = projector.position.tolist()
+        relevant, inherited, wanted = (
+            np.array(sorted(position[row] for row in rows), dtype=np.int64)
+            for rows in (goal.relevant, goal.inherited, goal.preferred)
         )
-        preferred = np.zeros(count, dtype=np.int64)
-        preferred[projector.position[list(goal.preferred)]] = 1
+        relevant, preferred = (
+            np.arange(count) if self.is_il else relevant,
+            np.zeros(count, np.int64),
+        )
+        preferred[wanted] = 1
         rows, sides = projector.rows, projector.sides
-        inherited = np.sort(projector.position[list(goal.inherited)])
         self.unit, self.offset = loss.count * projector.stiffness, loss.excess(projector.anchor)
         if len(inherited) > _MOST_INHERITED:
             # Each inherited row would take a level of the stack, so start from their face instead.
@@ -136,26 +141,32 @@ class PosedAbsolute(Posed):
         region, loss = patterns.region, patterns.loss
         assert isinstance(loss, AbsoluteLoss)
         size, live = len(loss.centre), region.live
-        role = np.zeros(len(region.G), dtype=np.int64)
-        role[live if self.is_il else list(goal.relevant)], role[list(goal.inherited)] = 1, 2
-        G, sides = region.G[live], region.h[live] - region.G[live] @ loss.centre
-        # A bound that is not branched on needs no row.
-        is_row = (role[live] > 0) | (np.count_nonzero(G, axis=1) > 1)
-        low = np.where(G[~is_row] > 0, sides[~is_row, None], -np.inf).max(axis=0, initial=-np.inf)
-        high = np.where(G[~is_row] < 0, -sides[~is_row, None], np.inf).min(axis=0, initial=np.inf)
-        own, level = live[is_row], region.hull_rows @ (region.inside - loss.centre)
-        self._rows = np.concatenate([G[is_row], region.hull_rows])
+        roles = dict.fromkeys(live.tolist() if self.is_il else goal.relevant, _RELEVANT)
+        roles |= dict.fromkeys(goal.inherited, _INHERITED)
+        sides, own = region.h - region.G.dot(loss.centre), []
+        low, high = [-math.inf] * size, [math.inf] * size
+        columns, gaps = np.abs(region.G).argmax(axis=1).tolist(), sides.tolist()
+        widths = (region.G != 0).dot(np.ones(size)).tolist()
+        for row in live.tolist():
+            # A bound that is not branched on needs no row.
+            if row in roles or widths[row] > 1:
+                own.append(row)
+            elif region.G.item(row, j := columns[row]) > 0:
+                low[j] = max(low[j], gaps[row])
+            else:
+                high[j] = min(high[j], -gaps[row])
+        self._rows = np.concatenate([region.G.take(own, 0), region.hull_rows])
         if self._rows.size > _MOST_TABLE_ENTRIES:
             raise Unconfirmed
-        lower = np.concatenate([low, sides[is_row], level])
-        upper = np.concatenate([high, np.where(role[own] == 2, sides[is_row], np.inf), level])
+        level = region.hull_rows.dot(region.inside - loss.centre).tolist()
+        ceilings = [gaps[row] if roles.get(row) == _INHERITED else math.inf for row in own]
+        lower = np.array([*low, *(gaps[row] for row in own), *level])
+        upper = np.array([*high, *ceilings, *level])
         preferred = np.zeros(len(lower), dtype=np.int64)
         if goal.preferred:
             preferred[size : size + len(own)] = np.isin(own, goal.preferred)
-        relevant, tolerance = (
-            size + np.flatnonzero(role[own] == 1),
-            region.tolerance(loss.centre) / 50,
-        )
+        places = [place for place, row in enumerate(own, size) if roles.get(row) == _RELEVANT]
+        relevant, tolerance = np.array(places, np.int64), region.tolerance(loss.centre) / 50
         margins = np.full(len(lower), float(goal.slack))
         self.task = Task(
             relevant[:0], self.needed, preferred, goal.min_preferred, margins, tolerance
@@ -191,15 +202,17 @@ class PosedAbsolute(Posed):
             self._bases.upper[-1],
             self._bases.price[-1, size:],
         )
-        pull = -prices @ self._rows
+        pull = -prices.dot(self._rows)
         # A cost is least, against a pull, at the corner where its slope passes that pull.
         count = self._loss.count
-        places = np.ceil((pull / self._loss.weights + count) / 2 - 1e-9 * count).astype(int)
-        is_inside = np.abs(pull) <= count * self._loss.weights * (1 + 1e-9)
-        places = np.where(is_inside, places.clip(1, count), places.clip(0, count + 1))
-        best: Array = points[np.arange(size), places].clip(lower[:size], upper[:size])
+        corners = []
+        for j, slope in enumerate((pull / self._loss.weights).tolist()):
+            beyond = abs(slope) > count * (1 + 1e-9)
+            place = math.ceil((slope + count) / 2 - 1e-9 * count)
+            corners.append(points.item(j, min(max(place, 1 - beyond), count + beyond)))
+        best: Array = np.minimum(np.maximum(corners, lower[:size]), upper[:size])
         sides = np.where((prices > 0) & np.isfinite(upper[size:]), upper[size:], lower[size:])
-        return float(self._loss.each_excess(best).sum() - pull @ best - prices @ sides)
+        return float(self._loss.each_excess(best).sum() - pull.dot(best) - prices.dot(sides))
 
 
 def pose(patterns: Patterns, goal: Goal, needed: int | None = None) -> Posed:

@@ -1,5 +1,6 @@
 """Run a compiled search under the clock, and help a long one with good points and a better bound."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -30,7 +31,7 @@ def search(patterns: Patterns, goal: Goal, deadline: float) -> Found | None:
     tries = _better_points(patterns, goal, posed, deadline)
     for calls in count():
         is_late = is_open and time.monotonic() >= deadline
-        has_point = np.isfinite(posed.stack.best_value[0])
+        has_point = math.isfinite(posed.stack.best_value[0])
         if is_open and ((is_late and not has_point) or (calls >= _CALLS_ALONE and not is_late)):
             with suppress(OutOfTime):
                 if better := next(tries, None):
