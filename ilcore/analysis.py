@@ -81,9 +81,23 @@ def analyse(
 
 
 def as_json(result: Fit | Path | Parts) -> Record:
-    """The answer by name.
+    """The answer by name, as ``ilcore fit --json`` prints it.
 
-    A path gives its last step, and all of them under ``steps``. Groups and changes give ``fits``.
+    Parameters
+    ----------
+    result : Fit, Path, Groups or Changes
+        A path gives its last step, and all of them under ``steps``. Groups and changes give ``fits``.
+
+    Returns
+    -------
+    dict
+
+    Examples
+    --------
+    >>> import ilcore
+    >>> floor = ilcore.LinearProblem([[1]], [2], variable_names=["stock"])
+    >>> as_json(ilcore.solve_il([[3.0]], floor))["z"]
+    {'stock': 2.0}
     """
     if isinstance(result, Parts):
         whole = {"model": result.kind, "status": result.status, "distance": result.distance}

@@ -8,7 +8,7 @@ from ilcore.core.loss import LossName
 from ilcore.core.observations import Observations
 from ilcore.core.problem import Constraints, Problem
 from ilcore.core.results import Fit, Path
-from ilcore.core.search import hierarchy, search_gil, search_il, search_step
+from ilcore.core.search import fit_il, hierarchy, search_gil, search_il, search_step
 from ilcore.support.checks import Vector, as_count, as_number
 from ilcore.support.clock import OutOfTime, time_limited
 
@@ -62,8 +62,7 @@ def solve_il(
     Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
     Parametric Inverse Optimization", section 3.1.
     """
-    engine = make_engine(X, problem, loss, weights, solver, time_limit)
-    return engine.fit("IL", search_il(engine), hierarchy(engine, None, ())[0])
+    return fit_il(make_engine(X, problem, loss, weights, solver, time_limit))
 
 
 @time_limited

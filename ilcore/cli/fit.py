@@ -119,24 +119,23 @@ def fit(
         )
     else:
         parts = ilcore.solve_groups(X, forward, _group_count(groups), seed=seed, **shared())
-    answers = []
-    if (
-        model.lower() != "il"
-        or confidence is not None
-        or any(v not in (None, ()) for v in goals.values())
-    ):
-        with _warned_already():
-            answers = [answer(parts.rows(part)) for part in range(len(parts))]
+    asks_more = model.lower() != "il" or confidence is not None
+    asks_more |= any(value not in (None, ()) for value in goals.values())
+    with _warned_already():
+        answers = [answer(parts.rows(part)) for part in range(len(parts)) if asks_more]
     if save:
         ilcore.save(parts, save)
-    if json_output:
-        each = {"results": [each.to_dict() for each in answers]} if answers else {}
-        print(json.dumps(ilcore.as_json(parts) | each, indent=1))
-    else:
-        texts = (
-            f"{parts.part.capitalize()} {k}: {each.to_text()}" for k, each in enumerate(answers)
-        )
-        print("\n\n".join([parts.to_text(), *texts]))
+    print(_parts_as_text(parts, answers, json_output))
+
+
+def _parts_as_text(
+    parts: "ilcore.Groups | ilcore.Changes", answers: list["_Answer"], as_json: bool
+) -> str:
+    if as_json:
+        each = {"results": [answer.to_dict() for answer in answers]} if answers else {}
+        return json.dumps(ilcore.as_json(parts) | each, indent=1)
+    texts = (f"{parts.part.capitalize()} {k}: {each.to_text()}" for k, each in enumerate(answers))
+    return "\n\n".join([parts.to_text(), *texts])
 
 
 class _Answer(NamedTuple):

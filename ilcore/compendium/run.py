@@ -91,11 +91,11 @@ class Run:
         lookup(verdict, VERDICTS, "verdict")
         if self._simulated_cohort:
             verdict, evidence = "cannot be checked", f"On the simulated cohort: {evidence}"
-        if self._withheld and verdict != "implemented":
+        if is_withheld := self._withheld and verdict != "implemented":
             verdict, evidence = "cannot be checked", f"Not judged: {self._withheld}."
         self._record("findings", label, verdict=verdict, evidence=evidence, shown_in=shown_in)
         sample = "(quick run) " if self.parameters["quick"] else ""
-        heading = "" if evidence.startswith("Not judged") else f"{verdict.capitalize()}. "
+        heading = "" if is_withheld else f"{verdict.capitalize()}. "
         print(f"[{label}] {sample}{heading}{evidence}")
 
     def judge_only_if(self, is_comparable: object, otherwise: str) -> None:

@@ -92,6 +92,11 @@ def search_il(engine: Engine) -> Found:
     return found
 
 
+def fit_il(engine: Engine) -> Fit:
+    """IL's verified answer."""
+    return engine.fit("IL", search_il(engine), hierarchy(engine, None, ())[0])
+
+
 def _trade_off(engine: Engine, goal: Goal, omega: float) -> tuple[Goal, Found | None]:
     """Minimise ω·D − (1 − ω)·k, with k the preferred rows that bind and ties going to less D.
 

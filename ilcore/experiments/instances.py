@@ -50,6 +50,25 @@ def make_instance(
     Each coordinate's noise has a standard deviation of ``noise`` times the diameter, taken as the
     greatest distance between the vertices that are extreme along the axes. In the "IL" scenario
     the noise is added to the true point; in "IO", to points drawn from its optimal face.
+
+    Parameters
+    ----------
+    seed : int or tuple of int
+        The same seed gives the same instance.
+    scenario : "IL" or "IO"
+        One true decision, or one for each observation.
+    binding, noise, n, m, K
+        As above.
+
+    Returns
+    -------
+    Instance
+
+    Examples
+    --------
+    >>> instance = make_instance(0, binding=2, noise=0, n=3, m=6, K=4)
+    >>> instance.X.shape, instance.problem.binding_rows(instance.truth) == instance.true_rows
+    ((4, 3), True)
     """
     lookup(scenario, SCENARIOS, "scenario")
     if as_count(binding, "binding", 1) > min(as_count(n, "n", 1), as_count(m, "m", 1)):

@@ -11,7 +11,7 @@ from ilcore.core.loss import LossName, make_loss
 from ilcore.core.observations import Observations, as_matrix
 from ilcore.core.problem import Problem, warn_if_far
 from ilcore.core.results import Fit
-from ilcore.core.search import hierarchy, search_il
+from ilcore.core.search import fit_il, search_il
 from ilcore.support.checks import Array, Indices, Vector
 from ilcore.support.clock import start_clock
 
@@ -24,9 +24,9 @@ def distances(X: Array, points: Array, loss: str, weights: Array) -> Array:
     return cdist(X, points, "sqeuclidean" if loss == "l2" else "cityblock", w=weights)
 
 
-def fit_of(engine: Engine) -> Fit:
-    """IL's verified answer."""
-    return engine.fit("IL", search_il(engine), hierarchy(engine, None, ())[0])
+def scale_of(weights: Array, loss: str) -> Array:
+    """What to multiply each variable by, so that the loss has no weights."""
+    return weights ** (0.5 if loss == "l2" else 1)
 
 
 class Centres:
@@ -69,7 +69,7 @@ class Centres:
     def fits(self, labels: Indices) -> tuple[Fit, ...]:
         """IL's verified answer for the rows of each label."""
         parts = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
-        fits = tuple(fit_of(self._engine(rows)) for rows in parts)
+        fits = tuple(fit_il(self._engine(rows)) for rows in parts)
         self.was_cut_short |= any(fit.status == "time_limit" for fit in fits)
         return fits
 

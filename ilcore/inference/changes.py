@@ -15,10 +15,10 @@ from ilcore.core.observations import Observations
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
 from ilcore.errors import InputError
-from ilcore.inference.centres import Centres
+from ilcore.inference.centres import Centres, scale_of
 from ilcore.inference.dates import dates_of, dates_record, shown_date
 from ilcore.inference.parts import NOISE_NOT_ASSESSED, Parts, noise_box, relation
-from ilcore.inference.shifts import find_shifts, untied
+from ilcore.inference.shifts import find_shifts, untied, varying
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Record, Vector, as_count, as_number
 from ilcore.support.clock import time_limited
@@ -38,7 +38,7 @@ def what_changed(before: Fit, after: Fit) -> str:
     moved, shifted = np.abs(after.z - before.z), np.abs(after.mean - before.mean)
     rounding = 1e-6 * (shifted + np.abs(after.z))
     within_noise = (moved <= np.hypot(noise_box(before), noise_box(after)) + rounding).all()
-    scale = after.weights ** (0.5 if after.loss == "l2" else 1)
+    scale = scale_of(after.weights, after.loss)
     if within_noise and np.linalg.norm(scale * moved) < np.linalg.norm(scale * shifted) / 2:
         return "neither"
     return "objective" if relation(before, after) == "different" else "decision"
@@ -183,7 +183,7 @@ def find_changes(
     moments = dates_of(X, dates, problem.variable_names)
     if moments is not None and len(moments) != count:
         raise InputError(f"There are {len(moments)} dates for {count} observations.")
-    varies = np.ptp(centres.X, axis=0) > 1e-12 * np.abs(centres.X).max(axis=0)
+    varies = varying(centres.X)
     points, rho = list[int](), np.zeros(1)
     if varies.any():
         series = untied(centres.X[:, varies], np.random.default_rng(0))

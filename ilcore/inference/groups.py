@@ -14,7 +14,7 @@ from ilcore.core.observations import Observations, as_matrix
 from ilcore.core.problem import Problem
 from ilcore.core.summaries import shortened, shown
 from ilcore.errors import InputError
-from ilcore.inference.centres import Centres, distances
+from ilcore.inference.centres import Centres, distances, scale_of
 from ilcore.inference.parts import NOISE_NOT_ASSESSED, Parts, relation
 from ilcore.inference.valleys import (
     MOST_GROUPS,
@@ -180,7 +180,7 @@ def solve_groups(
     _require_enough(centres.X, count)
     sample = _sample(centres.X, count or 1, rng)
     # Here Euclidean distance weighs the variables as the loss does.
-    scale = centres.weights ** (0.5 if loss == "l2" else 1)
+    scale = scale_of(centres.weights, loss)
     drawn = centres.X[sample] - centres.X[sample[0]]
     counted = independent_rows(drawn)
     space = without_rounding(drawn[counted], rng) * scale

@@ -10,10 +10,17 @@ from ilcore.core.loss import make_loss
 from ilcore.core.observations import Centroid, Observations, as_matrix
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
+from ilcore.core.search import fit_il
 from ilcore.errors import InputError
-from ilcore.inference.centres import fit_of
 from ilcore.inference.changes import MEANINGS, as_false_alarm, what_changed
-from ilcore.inference.shifts import best_split, correlation, normal_scores, surprise, untied
+from ilcore.inference.shifts import (
+    best_split,
+    correlation,
+    normal_scores,
+    surprise,
+    untied,
+    varying,
+)
 from ilcore.support.checks import Array, Vector, as_count
 
 # Below this many standard errors, a shift is not worth the full test.
@@ -107,12 +114,12 @@ class ChangeMonitor:
         return self._solve(self._earlier + Centroid(self._recent))
 
     def _solve(self, centroid: Centroid) -> Fit:
-        return fit_of(make_engine(centroid, self.problem, "l2", self.weights, self.solver, None))
+        return fit_il(make_engine(centroid, self.problem, "l2", self.weights, self.solver, None))
 
     def _split(self) -> int | None:
         """Where in the window a change began, if one did."""
         X, shortest = self._recent, self.shortest
-        X = X[:, np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0)]
+        X = X[:, varying(X)]
         if len(X) < 2 * shortest or not X.size:
             return None
         X = untied(X, np.random.default_rng(self.count))

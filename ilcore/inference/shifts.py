@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.special import chdtri, fdtrc, ndtri
 
-from ilcore.support.checks import Array
+from ilcore.support.checks import Array, Mask
 
 # A test looks this far to each side, which keeps the whole search linear in K.
 _REACH = 4_000
@@ -23,6 +23,11 @@ _FEW = 40
 _MOST_CORRELATION = 0.95
 # Scales the count of chances. Set on simulated steady series, for which see docs/groups-and-changes.md.
 _CAUTION = 0.5
+
+
+def varying(X: Array) -> Mask:
+    """Which columns differ by more than rounding."""
+    return np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0)
 
 
 def untied(X: Array, rng: np.random.Generator) -> Array:

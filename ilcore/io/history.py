@@ -71,6 +71,13 @@ def read_situations(
     Returns
     -------
     list of LinearProblem
+
+    Examples
+    --------
+    >>> problem = LinearProblem([[1, 2]], [4], lower=0, constraint_names=["demand"])
+    >>> days = read_situations(("next.csv", b"demand\\n6\\n9\\n"), problem)
+    >>> [day.b.tolist() for day in days]
+    [[6.0], [9.0]]
     """
     return _problems(_read(source, problem, decimal), problem, ignore)
 

@@ -47,6 +47,13 @@ def read_observations(
     -------
     DataFrame
         The variables' columns, in their order.
+
+    Examples
+    --------
+    >>> from ilcore import LinearProblem
+    >>> problem = LinearProblem([[1, 1]], [4], variable_names=["tables", "chairs"])
+    >>> read_observations(("weeks.csv", b"week;chairs;tables\\n1;2,5;3\\n"), problem).to_dict("records")
+    [{'tables': 3.0, 'chairs': 2.5}]
     """
     names = problem.variable_names
     expected = f"the variables {listed(names, 4)}"

@@ -32,6 +32,15 @@ def save(
         A fit or a path keeps only the count, mean and scatter of its observations.
     path : str or Path
         Where to write it.
+
+    Examples
+    --------
+    >>> import ilcore, tempfile
+    >>> fit = ilcore.solve_il([[3.0]], ilcore.LinearProblem([[1]], [2]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(fit, f"{folder}/fit.json")
+    ...     load(f"{folder}/fit.json").z.tolist()
+    [2.0]
     """
     if not isinstance(result, Fit | Path | LearnedModel | Parts):
         raise InputError(
@@ -52,6 +61,10 @@ def load(path: FileName) -> Any:
     Returns
     -------
     Fit, Path, LearnedModel, Groups or Changes
+
+    See Also
+    --------
+    save : Has an example.
     """
     name, text = read_text(path)
     try:

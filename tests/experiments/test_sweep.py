@@ -123,6 +123,8 @@ def test_an_own_model_is_measured_like_the_papers():
         il[measures].to_numpy(float)
     )
     assert not own.query("model == 'mean' and noise > 0")["recovered"].any()
+    counts = summarise(own).groupby("model")[["optimal", "answered"]].sum()
+    assert counts.to_numpy().tolist() == [[len(il), 0], [0, len(il)]]
     with pytest.raises(InputError, match="'short' must have 4 entries"):
         SMALL.run_models({"short": lambda X, _: [1]})
 

@@ -135,6 +135,13 @@ def read_diary(
     Returns
     -------
     Diary
+
+    Examples
+    --------
+    >>> text = "date,food,amount\\n2026-03-02,banana,120 g\\n2026-03-03,white rice,200 g\\n"
+    >>> diary = read_diary(("diary.csv", text.encode()))
+    >>> len(diary.days), [item.grams for item in diary.items]
+    (2, [120.0, 200.0])
     """
     return diary_in(diary_table(source, decimal), person, unit, day_first, dated, corrections)
 

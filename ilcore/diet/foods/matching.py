@@ -162,6 +162,15 @@ def search_foods(text: str, count: int = 8) -> list[Food]:
         The last word may be unfinished.
     count : int
         The most to return.
+
+    Returns
+    -------
+    list of Food
+
+    Examples
+    --------
+    >>> search_foods("banan")[0].description[:6]
+    'Banana'
     """
     index = _index(load_catalogue())
     return [each.food for each in index.rank(split_amount(text[:MOST_LETTERS])[1], True)[:count]]

@@ -25,9 +25,27 @@ _BY_WEIGHT = re.compile("mg dl|мг дл|毫克 分升")
 
 
 def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
-    """The sensor's readings in mg/dL by time, from a Dexcom Clarity or FreeStyle Libre export.
+    """A glucose sensor's readings.
 
-    Alerts, calibrations and scans are left out. "Low" and "High" count as 40 and 400.
+    Parameters
+    ----------
+    source : path, or (name, bytes)
+        An export of Dexcom Clarity or FreeStyle Libre, in mg/dL or mmol/L. Alerts, calibrations and scans
+        are left out. "Low" and "High" count as 40 and 400.
+    day_first : bool, optional
+        Needed only if every date could have either the day or the month first.
+
+    Returns
+    -------
+    Series
+        In mg/dL, by time.
+
+    Examples
+    --------
+    >>> rows = ["Timestamp,Event Type,Glucose Value (mg/dL)", "2026-03-01T08:00:00,EGV,104"]
+    >>> rows.append("2026-03-01T08:05:00,EGV,Low")
+    >>> read_glucose(("clarity.csv", "\\n".join(rows).encode())).tolist()
+    [104.0, 40.0]
     """
 
     expected = "'Glucose Value' (Dexcom) or Libre's historic glucose, with its unit"
@@ -73,7 +91,28 @@ def _glucose_columns(header: Sequence[str]) -> tuple[int, int | None, int | None
 def read_daily_nutrients(
     source: Source, person: str | None = None, day_first: bool | None = None
 ) -> pd.DataFrame:
-    """Totals by date from ASA24, Cronometer, MyFitnessPal or Lose It, with the nutrients that the file has."""
+    """A tracker's own totals for each day.
+
+    Parameters
+    ----------
+    source : path, or (name, bytes)
+        An export of ASA24, Cronometer, MyFitnessPal or Lose It.
+    person : str, optional
+        Whose rows, if the file has several people.
+    day_first : bool, optional
+        As in :func:`read_glucose`.
+
+    Returns
+    -------
+    DataFrame
+        By date, with the nutrients that the file has.
+
+    Examples
+    --------
+    >>> text = b"Date,Meal,Calories\\n2026-03-01,Lunch,600\\n2026-03-01,Dinner,850\\n"
+    >>> read_daily_nutrients(("meals.csv", text))["energy_kcal"].tolist()
+    [1450.0]
+    """
     known = {fold(title) for key in NUTRIENTS.index for title in nutrient_titles(key)}
 
     def score(header: Sequence[str]) -> int:

@@ -69,6 +69,22 @@ def load_cohort(subgroup: str = "women 51+", seed: int = 0) -> Cohort:
     """The paper's adults with hypertension and diabetes or prediabetes.
 
     If their files cannot be had, it says so on standard error and returns a simulated cohort.
+
+    Parameters
+    ----------
+    subgroup : str
+        Such as "women 51+", "men 31-50", "65+" or "all".
+    seed : int
+        For a simulated cohort.
+
+    Returns
+    -------
+    Cohort
+
+    Examples
+    --------
+    >>> load_cohort("men 31-50").sample(3).people["sex"].tolist()
+    ['male', 'male', 'male']
     """
     try:
         days = to_groups(author_days())
@@ -86,10 +102,25 @@ def survey_cohort(
     foods: Path | None = None,
     **files: Path,
 ) -> Cohort:
-    """Day 1 of everyone in CDC's files who reports all of the ``conditions`` and has food records.
+    """Day 1 of everyone in CDC's files who reports all of the conditions and has food records.
 
-    The files are looked up as usual, unless ``foods``, ``demographics``, ``blood_pressure`` or
-    ``diabetes`` gives a path, as for another cycle. Without them the cohort is simulated.
+    Parameters
+    ----------
+    subgroup, seed
+        As in :func:`load_cohort`. Without the files, this cohort is simulated too.
+    conditions : list of str
+        Any of "hypertension", "diabetes" and "prediabetes".
+    foods, demographics, blood_pressure, diabetes : path, optional
+        Files in place of those of 2015–16, as for another cycle.
+
+    Returns
+    -------
+    Cohort
+
+    Examples
+    --------
+    >>> bool(survey_cohort("65+", ["diabetes"]).people["age"].min() >= 65)
+    True
     """
     wanted = [conditions] if isinstance(conditions, str) else list(conditions)
     for condition in wanted:

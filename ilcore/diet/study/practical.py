@@ -43,10 +43,28 @@ def run_plans(
     workers: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Each day as a client's one-day diary, unperturbed, in the table of :func:`run_study`.
+    """A plan by food group for each day of a cohort, taken as a client's one-day diary.
 
-    A day with no diet stays in as "infeasible", or as "not covered" if the regimen has no bounds
-    for that age, with the reason in ``note``.
+    Parameters
+    ----------
+    cohort, model, workers, progress
+        As in :func:`run_study`.
+    regimen, mode, prefer
+        As in :func:`recommend`. The bounds follow each person's sex, age and energy.
+    most_r : int
+        The most goals to bind. 0 is IL alone.
+
+    Returns
+    -------
+    DataFrame
+        The table of :func:`run_study`. A day with no diet stays in as "infeasible", or as "not covered" if
+        the regimen has no bounds for that age, with the reason in ``note``.
+
+    Examples
+    --------
+    >>> from ilcore.diet import load_cohort
+    >>> run_plans(load_cohort().sample(1), workers=1, progress=False)["status"].unique().tolist()
+    ['optimal']
     """
     tasks = plan_tasks(cohort, regimen, mode, model, prefer, most_r)
     return as_table(run_batch(plan_day, tasks, f"{regimen}, {mode}", workers, progress))

@@ -49,11 +49,43 @@ def run_study(
     workers: int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """ℓ1 recommendations for every day: one row for each r, with r = 0 standing for IL.
+    """The paper's ℓ1 recommendations for every day of a cohort.
 
-    ``model`` is "MGIL" or "GIL". Beside the servings, a row has ``status``, ``distance`` (per
-    perturbation), ``step``, the ``binding`` constraints and how many of them are relevant
-    (``reached``). A GIL row that no diet attains stays in, as "infeasible".
+    Parameters
+    ----------
+    cohort : Cohort
+        As from :func:`load_cohort`.
+    model : "MGIL" or "GIL"
+        The model for r ≥ 1. For MGIL, r = 0 stands for IL.
+    preferred : list of str
+        Bounds to bind first, such as "sodium_mg.lower".
+    most_r : int
+        The largest r.
+    perturbations, noise, seed
+        A day's observations are so many normal draws around it. Their deviation is ``noise`` times the
+        difference between that person's two days.
+    workers : int, optional
+        How many processes. By default, one for each core.
+    progress : bool
+        Whether to show a bar.
+
+    Returns
+    -------
+    DataFrame
+        A row for each day and r. Beside the servings it has ``status``, ``distance`` (per perturbation),
+        ``step``, the ``binding`` constraints and how many of them are relevant (``reached``). A GIL row
+        that no diet attains stays in, as "infeasible".
+
+    Examples
+    --------
+    >>> from ilcore.diet import load_cohort
+    >>> run_study(load_cohort().sample(1), most_r=2, workers=1, progress=False)["r"].unique().tolist()
+    [0, 1, 2]
+
+    References
+    ----------
+    Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
+    Parametric Inverse Optimization", section 6.2.
     """
     tasks = study_tasks(cohort, model, preferred, most_r, perturbations, noise, seed)
     label = f"{model}, preferring {', '.join(preferred)}" if preferred else model

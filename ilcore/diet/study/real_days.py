@@ -32,11 +32,23 @@ class FoodTask:
 def run_food_plans(
     cohort: Cohort, regimen: str = "dash", workers: int | None = None, progress: bool = True
 ) -> pd.DataFrame:
-    """Step 0 for each person's first day of food records, by person. It needs the real data.
+    """A plan in real foods for each person's first day of food records. It needs the survey's files.
 
-    ``status`` is "planned", "infeasible" or "not covered". ``meets`` says whether the recount meets
-    every bound, ``changes`` counts them, and ``best_three`` is the share of the summed relative
-    shortfall that the first three close. Nutrients are given as ``now …`` and ``planned …``.
+    Parameters
+    ----------
+    cohort, regimen, workers, progress
+        As in :func:`run_plans`.
+
+    Returns
+    -------
+    DataFrame
+        By person. ``status`` is "planned", "infeasible" or "not covered". ``meets`` says whether a
+        recount meets every bound, ``changes`` counts the changes, and ``best_three`` is the share of the
+        summed relative shortfall that the first three close. Nutrients are ``now …`` and ``planned …``.
+
+    Examples
+    --------
+    >>> run_food_plans(survey_cohort().sample(20))["changes"].median()  # doctest: +SKIP
     """
     records, tables = read_food_records().dropna(subset="grams"), tables_digest(regimen)
     records = records[records["person"].isin(cohort.people.index)]
