@@ -26,6 +26,7 @@ from pyomo.opt import TerminationCondition as Ended
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ilcore.errors import SolverError
+from ilcore.numerics.lp import SMALL_MIP
 from ilcore.support.checks import Record, listed
 from ilcore.support.clock import OutOfTime
 
@@ -39,6 +40,7 @@ _OPTIONS: dict[str, Record] = {
     "glpk": {},
     "cbc": {},
 }
+_SMALL_MODEL = 400  # variables
 # Pyomo's solvers change the whole process's streams, loggers and temporary files.
 _turn = threading.Lock()
 
@@ -104,6 +106,8 @@ def _is_available(solver: str) -> bool:
 def _solve(model: pyo.ConcreteModel, solver: str, deadline: float) -> SolverResults:
     family, interface = _family(solver), pyo.SolverFactory(_PYOMO_NAMES.get(solver, solver))
     settings: Record = {"load_solutions": False, "options": dict(_OPTIONS.get(family, {}))}
+    if model.nvariables() <= _SMALL_MODEL:
+        settings["options"] |= _lean_options(family)
     if isinstance(interface, PersistentSolver):
         interface.set_instance(model)
     if math.isfinite(deadline):
@@ -120,6 +124,21 @@ def _solve(model: pyo.ConcreteModel, solver: str, deadline: float) -> SolverResu
     elif family == "glpk" and "TIME LIMIT EXCEEDED" in interface._log:
         results.solver.termination_condition = Ended.maxTimeLimit
     return results
+
+
+@cache
+def _lean_options(family: str) -> Record:
+    """On a small model, heuristics and cuts take ten times as long as branching does."""
+    if family != "scip":
+        return SMALL_MIP if family == "highs" else {}
+    import pyscipopt
+
+    scip = pyscipopt.Model()
+    usual = scip.getParams()
+    scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+    changed = {name: value for name, value in scip.getParams().items() if value != usual[name]}
+    return changed | {"nlp/disable": True, "presolving/maxrestarts": 0}
 
 
 def _read(results: SolverResults, model: pyo.ConcreteModel, solver: str) -> Outcome:

@@ -15,7 +15,7 @@ _Status = highspy.HighsModelStatus
 _SETTLED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
 
 # On a small model, HiGHS's heuristics take many times as long as its search.
-_SMALL_MIP = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9, "mip_allow_restart": False} | {
+SMALL_MIP = {"mip_allow_restart": False} | {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
@@ -82,7 +82,7 @@ class LinearProgram:
         """Say which of the first ``len(integer)`` variables take whole values."""
         index = np.arange(len(integer), dtype=np.int32)
         self._highs.changeColsIntegrality(len(index), index, integer.astype(np.uint8))
-        for option, setting in _SMALL_MIP.items():
+        for option, setting in (SMALL_MIP | {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}).items():
             self._highs.setOptionValue(option, setting)
 
     def minimize(self, cost: Array, warm: bool = True) -> Vertex | None:

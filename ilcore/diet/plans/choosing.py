@@ -11,7 +11,7 @@ from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array
 
 # The search stops within this much of the least cost, or after so many nodes: the same on any computer.
-_GAP, _MOST_NODES = 0.6, 200
+_GAP, _MOST_NODES = 0.6, 120
 _MOST_CANDIDATES = 45
 # A bound is met with this share to spare, so that rounding in a recount cannot break it.
 _SPARE = 1e-4
