@@ -3,11 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 COMPILED := .venv/.compiled
-PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env \
-	tests ilcore notebooks
 LOWEST := build/lowest
 
-.PHONY: all report site quick test test-all lint lowest soak benchmark lab app install notebooks lock help
+.PHONY: all report site quick test lint lowest soak benchmark lab app install notebooks lock help
 
 all: $(COMPILED) ## Set up, then regenerate every figure and table, and the report
 	$(BIN)/ilcore reproduce
@@ -24,12 +22,10 @@ site: $(READY) ## Build the manual, notebooks, ledger and reference into build/s
 quick: $(READY) ## Run every notebook on small samples, into build/quick
 	$(BIN)/ilcore reproduce --quick
 
-test: $(READY) ## Lint, type-check, then run the notebooks and all but the slowest tests
+test: $(READY) ## Lint, type-check, then run the tests and the notebooks
 	$(MAKE) --no-print-directory -j 2 lint $(COMPILED)
-	$(PYTEST) -m "not slow"
-
-test-all: lint $(COMPILED) ## The same with the slowest tests too
-	$(PYTEST)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope --nbval --nbval-current-env \
+		tests ilcore notebooks
 
 lint: $(READY) ## ruff, mypy and the order of imports
 	$(BIN)/ruff check .

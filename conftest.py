@@ -19,7 +19,7 @@ from ilcore.support.files import cache_folder, project_toml
 
 settings.register_profile(
     "quick",
-    max_examples=5,
+    max_examples=8,
     derandomize=True,
     deadline=None,
     database=None,

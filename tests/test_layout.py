@@ -15,6 +15,7 @@ from ilcore.compendium.execute import bundled_notebooks
 from ilcore.support.files import PACKAGE, ROOT
 
 SLOW = {
+    "pyscipopt",
     "casadi",
     "sklearn",
     "distributed",
@@ -92,7 +93,6 @@ def test_a_moved_module_is_one_module_under_both_names():
         importlib.import_module("ilcore.never_there")
 
 
-@pytest.mark.slow
 def test_a_type_checker_sees_the_public_names(tmp_path):
     program = tmp_path / "program.py"
     program.write_text(

@@ -82,7 +82,9 @@ def run_model(model: pyo.ConcreteModel, solver: str, deadline: float) -> Outcome
     except SolverError:
         raise
     except Exception as error:
-        kind = NoAnswer if isinstance(error, NoSolutionError) else SolverError
+        # The APPSI interfaces have no class of error for it.
+        gave_up = isinstance(error, NoSolutionError) or "have a valid solution" in str(error)
+        kind = NoAnswer if gave_up else SolverError
         raise kind(f"The solver {solver!r} failed: {error}") from error
 
 

@@ -146,7 +146,6 @@ def test_the_recommender(page, server):
     ]
 
 
-@pytest.mark.slow
 def test_foods_are_searched_corrected_and_turned_down(page, real_data):
     page.get_by_role("link", name="Nutrition recommender").click()
     client = {"prefer": ["less sodium"], "sex": "female", "age": 55}
@@ -170,7 +169,6 @@ def test_foods_are_searched_corrected_and_turned_down(page, real_data):
     expect_plan(page, diet.recommend(("same", same), **client))
 
 
-@pytest.mark.slow
 def test_the_dashboard(page):
     page.get_by_role("link", name="Diet dashboard").click()
     cohort = diet.load_cohort().sample(12)

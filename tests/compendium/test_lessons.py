@@ -58,7 +58,6 @@ def test_a_run_that_is_too_small_gives_no_verdict(tmp_path, capsys):
     assert capsys.readouterr().out == "[claim] (quick run) Not judged: that takes everyone.\n"
 
 
-@pytest.mark.slow
 def test_the_site_builds_without_warnings_and_loads_nothing_from_elsewhere(tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "docs/site/build.py", tmp_path], capture_output=True, text=True

@@ -27,7 +27,6 @@ def test_a_notebook_is_executed_parameterised_and_free_of_local_paths(name):
     assert not re.search(r"(?<![\w/+])/(home|root|work|Users|tmp)/", path.read_text())
 
 
-@pytest.mark.slow
 def test_reproduce_writes_figures_and_a_manifest_in_any_folder(ilcore_cli, tmp_path):
     done = ilcore_cli("reproduce", "--quick", "quickstart", "-p", "noise", "1e-1", "-p", "seed", 3)
     folder = tmp_path / "ilcore-output" / "quick"
@@ -41,7 +40,6 @@ def test_reproduce_writes_figures_and_a_manifest_in_any_folder(ilcore_cli, tmp_p
     assert [(folder / file).read_bytes()[:4] for file in entry["files"]] == [b"\x89PNG", b"%PDF"]
 
 
-@pytest.mark.slow
 def test_the_users_own_python3_kernel_is_left_alone(ilcore_cli, tmp_path, monkeypatch):
     (folder := tmp_path / "jupyter" / "kernels" / "python3").mkdir(parents=True)
     kernel = {"argv": ["false", "{connection_file}"], "display_name": "Mine", "language": "python"}
@@ -50,7 +48,6 @@ def test_the_users_own_python3_kernel_is_left_alone(ilcore_cli, tmp_path, monkey
     assert ilcore_cli("reproduce", "--quick", "own_problem").returncode == 0
 
 
-@pytest.mark.slow
 def test_a_full_run_without_data_is_labelled_and_spares_real_figures(ilcore_cli, no_data, tmp_path):
     real = tmp_path / "figures"
     record(real, "figures", "diet_intake", {"quick": False, "data": "NHANES"})
@@ -69,7 +66,6 @@ def test_quick_and_simulated_runs_never_get_the_committed_folder():
     assert output_folder(FIGURES, quick=False, simulated=True) == ROOT / "build" / "simulated"
 
 
-@pytest.mark.slow
 def test_a_failing_notebook_is_named_with_its_cell(ilcore_cli, tmp_path):
     cells = [nbformat.v4.new_code_cell(source) for source in ("x = 0", "1 / x")]
     metadata = {"kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}}
@@ -88,7 +84,6 @@ def test_a_failing_notebook_is_named_with_its_cell(ilcore_cli, tmp_path):
         (["--quik"], "Unknown option"),
     ],
 )
-@pytest.mark.slow
 def test_bad_arguments_exit_2_without_a_traceback(ilcore_cli, arguments, message):
     done = ilcore_cli("reproduce", *arguments)
     assert done.returncode == 2
@@ -96,7 +91,6 @@ def test_bad_arguments_exit_2_without_a_traceback(ilcore_cli, arguments, message
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.slow
 def test_plain_papermill_refuses_a_mistyped_parameter(tmp_path):
     notebook = select(["quickstart"])["quickstart"]
     command = [sys.executable, "-m", "papermill", notebook, "out.ipynb", "-p", "nois", "1"]
@@ -131,7 +125,6 @@ def test_committed_figures_come_from_a_full_run_on_the_real_cohort():
         assert all((FIGURES / file).is_file() for file in entry["files"])
 
 
-@pytest.mark.slow
 def test_a_wheel_carries_the_notebooks_and_tables(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

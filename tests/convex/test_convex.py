@@ -74,7 +74,6 @@ def test_the_fit_is_as_good_as_a_grid_and_is_a_forward_optimum(seed):
 
 
 @given(seed=seeds, loss=st.sampled_from(["l2", "l1"]))
-@pytest.mark.slow
 def test_a_linear_problem_agrees_with_the_exact_solver(seed, loss):
     rng, y = np.random.default_rng(seed), ca.SX.sym("y", 3)
     A, X, weights = rng.normal(0.6, 1, (5, 3)), rng.normal(size=(3, 3)), rng.uniform(0.5, 2, 3)

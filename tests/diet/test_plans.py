@@ -178,7 +178,6 @@ def optional(folder, name):
     return folder / name
 
 
-@pytest.mark.slow
 def test_all_17_asa24_participants_get_a_plan(real_data):
     items = optional(real_data, "diaries/asa24_VVKAJ_Items.csv")
     for person in (f"VVKAJ{number}" for number in range(101, 118)):

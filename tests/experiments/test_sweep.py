@@ -34,7 +34,6 @@ def solved(sweep, **options):
     return sweep.run(progress=False, **options).drop(columns="seconds")
 
 
-@pytest.mark.slow
 def test_results_are_the_same_on_one_worker_two_and_a_dask_cluster(cache, monkeypatch):
     expected = solved(SMALL, workers=1)
     monkeypatch.setenv("ILCORE_CACHE", str(cache / "two"))
@@ -67,7 +66,6 @@ def test_failures_are_counted_and_noiseless_data_is_recovered():
     assert timed_out["time_limit"].sum() > 0
 
 
-@pytest.mark.slow
 def test_a_killed_sweep_resumes_without_repeating_work(cache):
     sweep = replace(SMALL, instances=25)
     code = f"from ilcore.experiments import Sweep; {sweep!r}.run(workers=1)"

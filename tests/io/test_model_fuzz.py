@@ -6,7 +6,6 @@ import warnings
 import highspy
 import numpy as np
 import pyscipopt
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -207,7 +206,6 @@ def test_the_three_readers_agree_on_the_samples(tmp_path):
 
 @settings(max_examples=1000, derandomize=True, deadline=None)
 @given(suffix=st.sampled_from(list(SAMPLES)), edits=EDITS)
-@pytest.mark.slow
 def test_a_damaged_file_is_refused_or_read_as_others_read_it(tmp_path_factory, suffix, edits):
     text = damaged(SAMPLES[suffix], edits)
     if (model := ours(text)) is None:

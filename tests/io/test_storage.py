@@ -66,7 +66,6 @@ def test_files_of_format_1_still_open(name):
         (lambda text: "{}", "no 'ilcore_format'"),
     ],
 )
-@pytest.mark.slow
 def test_a_damaged_file_is_refused(tmp_path, change, message):
     (tmp_path / "bad.json").write_text(change((STORED / "gil-1.json").read_text()))
     with pytest.raises(InputError, match=message):

@@ -87,7 +87,6 @@ def test_without_noise_the_set_is_the_objectives_that_make_every_decision_optima
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.slow
 def test_it_beats_repeating_the_nearest_decision(family, noise):
     errors = []
     for seed in range(3):
@@ -113,7 +112,6 @@ def test_outliers_are_set_aside_and_fit_worst():
     assert model.score(new.X, new.problems) < 0.03 and past.theta in model.parameter_set
 
 
-@pytest.mark.slow
 def test_the_error_bound_covers_at_its_level():
     covered = []
     for seed in range(12):

@@ -78,7 +78,6 @@ def test_mgil(loss, theta, solver, seed, kind, preferred, omega):
 
 @every_setting
 @given(seed=seeds, kind=kinds, shift=st.sampled_from([0.0, 1e3, 1e6]))
-@pytest.mark.slow
 def test_scaling_reordering_and_shifting_change_nothing(loss, theta, solver, seed, kind, shift):
     X, problem, _ = random_case(seed, kind, theta)
     rng = np.random.default_rng(seed)

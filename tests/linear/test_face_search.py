@@ -22,7 +22,7 @@ from ilcore.linear.faces.kernels import make_scratch, nearest
 from ilcore.numerics.nearest import _descend, certain_shortest_point
 
 seeds = st.integers(0, 10**6)
-many = settings(max_examples=15 * settings.default.max_examples)
+many = settings(max_examples=10 * settings.default.max_examples)
 
 
 @many
@@ -183,3 +183,12 @@ def test_an_l1_answer_that_its_dual_refutes_goes_to_highs(monkeypatch):
 def test_a_vertex_of_relevant_rows_is_found_where_they_are_rare():
     instance = make_instance(0, "IL", binding=3, noise=0.05, n=30, m=60)
     assert ilcore.solve_gil(instance.X, instance.problem, 30, time_limit=0.5).r == 30
+
+
+@pytest.mark.filterwarnings("ignore::ilcore.FarObservationsWarning")
+@pytest.mark.parametrize("angle", [1.0, 1e-2, 1e-4, 1e-5, 1e-6, 1e-7])
+def test_the_vertex_of_nearly_parallel_rows_is_accurate(angle):
+    # Both rows pass through (3, 0), where a small residual alone would allow an error of 1e-9 / angle.
+    problem = ilcore.LinearProblem([[0, 1], [angle, 1]], [0, 3 * angle])
+    fit = ilcore.solve_gil([1.0, -0.2], problem, 2)
+    assert fit.z == pytest.approx([3, 0], abs=1e-7)

@@ -26,7 +26,6 @@ WORKSHOP = LinearProblem([[-1, -3], [-1, -1], [-3, -1]], [-18, -8, -21], 0)
 
 
 @pytest.mark.parametrize("name", NETLIB)
-@pytest.mark.slow
 def test_a_netlib_optimum_is_its_own_fit_and_noise_keeps_its_objective(real_data, name):
     if not (path := real_data / "netlib" / f"{name}.mps").is_file():
         pytest.skip(f"No Netlib problem at ILCORE_DATA/netlib/{name}.mps")

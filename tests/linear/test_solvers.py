@@ -62,7 +62,6 @@ def test_each_solver_equals_enumeration_and_prints_nothing(solver, loss, time_li
 
 
 @pytest.mark.parametrize("seed", [135, 263])
-@pytest.mark.slow
 def test_what_the_soak_found(solver, seed):
     # In these, Gurobi gives up on one of ILO's faces.
     assert agree(solve(seed, solver), solve(seed, "enumeration"))
@@ -88,7 +87,6 @@ print(ilcore.solve_gil(*large_case(0, 8, 20), 6, solver={name!r}).distance)
 
 
 @pytest.mark.parametrize("name", ["scip", "highs"])
-@pytest.mark.slow
 def test_ctrl_c_is_a_keyboard_interrupt(name):
     child = python(f"""
 import ilcore, signal; from problems import large_case; from ilcore.linear import mip
@@ -105,7 +103,6 @@ ilcore.solve_gil(*large_case(0, 30, 90), 20, loss="l1", solver={name!r})
     assert output(child)[1].strip().endswith("KeyboardInterrupt")
 
 
-@pytest.mark.slow
 def test_the_face_search_runs_with_no_cache_folder():
     code = """
 import numba.core.caching, ilcore; from problems import square

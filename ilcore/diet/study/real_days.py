@@ -48,7 +48,9 @@ def run_food_plans(
 
     Examples
     --------
-    >>> run_food_plans(survey_cohort().sample(20))["changes"].median()  # doctest: +SKIP
+    ::
+
+        run_food_plans(survey_cohort().sample(20))["changes"].median()
     """
     records, tables = read_food_records().dropna(subset="grams"), tables_digest(regimen)
     records = records[records["person"].isin(cohort.people.index)]
