@@ -146,9 +146,10 @@ def _summarise(values: Array, names: tuple[str, ...] | None) -> Centroid:
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(values), step):
             block = values[start : start + step]
-            mean = np.ones(len(block)).dot(block) / len(block)
+            ones = np.ones(len(block))
+            mean = ones.dot(block) / len(block)
             centred = block - mean
-            centroid._absorb(len(block), mean, np.einsum("kj,kj->j", centred, centred))
+            centroid._absorb(len(block), mean, ones.dot(centred * centred))
     # A NaN anywhere reaches the sums, so the data is searched only when there is one.
     if not math.isfinite(largest(centroid.scatter, 0.0)):
         _require_complete(values, names)

@@ -121,21 +121,33 @@ class SignedSet(ParameterSet):
         return length_of(self._project(target) - target) <= tolerance
 
     def minimizer(self, cost: Array) -> Array:
+        if self._subspace is not None and length_of(
+            projection := self._project(-cost)
+        ) > 1e-12 * length_of(cost):
+            return projection / length_of(projection)
+        return self.minimizing_weights(cost).dot(self.generators)
+
+    def minimizing_weights(self, cost: Array) -> Array:
+        """The weights of ``generators`` that make the member with the least ``cost @ θ``."""
         if len(self.generators) == 1:
-            return self.generators[0].copy()
+            return np.array([1.0])
         # The set is not convex. Where −cost has no projection on the cone, cost·θ/‖θ‖ is
         # quasi-concave on it, and so is least on an extreme ray.
         descent = cost / -(length_of(cost) or 1.0)
         scores = self.generators.dot(descent)
         if largest(scores) > 1e-12:
-            projection = self._project(descent)
-            if length := length_of(projection):
-                return projection / length
-        return self.generators[scores.argmax()].copy()
+            weights = cone_weights(self.generators, descent)
+            if length := length_of(weights.dot(self.generators)):
+                return weights / length
+        weights = np.zeros(len(scores))
+        weights[scores.argmax()] = 1.0
+        return weights
 
     @cached_property
     def _subspace(self) -> Array | None:
         """A basis of the cone if it is a whole subspace, as in a large problem with much noise."""
+        if len(self.generators) <= 50:
+            return None
         span = split_space(self.generators)[0]
         if len(self.generators) <= len(span):
             return None
@@ -144,7 +156,7 @@ class SignedSet(ParameterSet):
         return span if np.linalg.norm(miss) < 1e-10 / len(self.generators) else None
 
     def _project(self, target: Array) -> Array:
-        if len(self.generators) > 50 and self._subspace is not None:
+        if self._subspace is not None:
             return self._subspace @ target @ self._subspace
         return cone_weights(self.generators, target).dot(self.generators)
 

@@ -85,12 +85,20 @@ class Sweep:
         return _tidy([run_own_models(trial, models) for trial in self.trials()])
 
     def sample(self, solver: str, quick: bool) -> "Sweep":
-        """The first instance at 20% noise, with fewer r: few enough for a mixed-integer solver."""
-        sample = replace(self, solver=solver, instances=1, noises=(0.2,))
+        """The first instance at the noise nearest 20%, with fewer r: few enough for a mixed-integer solver."""
+        noise = min(self.noises, key=lambda level: abs(level - 0.2))
+        r_values = [r for r in self.r_values if r in ((1, 3) if quick else (1, 3, 5, 8, 10))]
+        sample = replace(
+            self,
+            solver=solver,
+            instances=1,
+            noises=(noise,),
+            r_values=tuple(r_values or self.r_values[:1]),
+        )
         if quick:
             middle = (self.bindings[len(self.bindings) // 2],)
-            return replace(sample, bindings=middle, r_values=(1, 3), preferences=(False,))
-        return replace(sample, r_values=tuple(r for r in self.r_values if r in (1, 3, 5, 8, 10)))
+            return replace(sample, bindings=middle, preferences=self.preferences[:1])
+        return sample
 
     @property
     def is_the_papers(self) -> bool:

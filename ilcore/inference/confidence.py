@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import skewtest
+import scipy
 
 from ilcore.core.intervals import FEWEST_OBSERVATIONS, mean_box
 from ilcore.core.observations import Observations, as_matrix
@@ -227,7 +227,7 @@ def uncertainty(
             binds[list(refit.binding_rows)] += 1
             done += 1
     frequency = pd.Series(
-        binds / done if done else np.nan, list(problem.row_names), name="binding_frequency"
+        binds / (done or np.nan), list(problem.row_names), name="binding_frequency"
     )
     left = max(deadline - time.monotonic(), 0)
     return Uncertainty(fit, level, lower, upper, is_empty, frequency, done, possible, left)
@@ -241,7 +241,9 @@ def _skewness(data: Array, names: Sequence[str]) -> Array:
     # The mean's own skewness falls as 1/√K, so with enough observations none is too much.
     strong = np.flatnonzero(np.abs(skewness) > max(_MOST_SKEW, np.sqrt(len(data)) / 8))
     if plain := [
-        names[j] for j in strong.tolist() if skewtest(data[:, j]).pvalue < 0.01 / len(names)
+        names[j]
+        for j in strong.tolist()
+        if scipy.stats.skewtest(data[:, j]).pvalue < 0.01 / len(names)
     ]:
         warn(
             f"The observations of {listed(plain)} are strongly skewed, or have outliers. The "

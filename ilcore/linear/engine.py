@@ -67,7 +67,7 @@ class LinearEngine(Engine):
         self.patterns = Patterns(self.problem, self.loss.drawn_in(nearest, 1e4 * size or 1.0))
 
     def can_bind(self, rows: tuple[int, ...]) -> tuple[int, ...]:
-        live = set(self.problem.region.live.tolist())
+        live = set(self.problem.region.live.tolist()) if rows else ()
         return tuple(row for row in rows if row in live)
 
     def search(self, goal: Goal) -> Found | None:

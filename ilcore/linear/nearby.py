@@ -17,6 +17,8 @@ class BoxedRegion:
     def __init__(self, region: Region, lower: Array, upper: Array) -> None:
         self.region, self.lower, self.upper = region, lower, upper
         self._room = region.tolerance(np.append(lower, upper))
+        # The smallest box around the points found so far.
+        self._least, self._most = np.full(len(lower), np.inf), np.full(len(lower), -np.inf)
 
     @cached_property
     def _program(self) -> LinearProgram:
@@ -32,19 +34,27 @@ class BoxedRegion:
             for row in possible.tolist():
                 if binds[row]:
                     continue
-                if (best := self._program.minimize(G[row])) is None:
+                if (x := self._lowest(G[row])) is None:
                     return ()
-                binds |= G @ best.x - h <= self._room
+                binds |= G @ x - h <= self._room
                 if not binds[row]:
                     ruled_out.append(row)
-        return tuple(np.setdiff1d(possible, ruled_out).tolist())
+        return tuple(sorted(set(possible.tolist()).difference(ruled_out)))
 
     def extent(self) -> tuple[Array, Array]:
         """The smallest box around it."""
-        ends = np.array([self.lower, self.upper])
+        lower, upper = self.lower.copy(), self.upper.copy()
         with suppress(OutOfTime):
-            for j, axis in enumerate(np.eye(len(self.lower))):
-                for end, sign in enumerate((1, -1)):
-                    if best := self._program.minimize(sign * axis):
-                        ends[end, j] = np.clip(best.x[j], self.lower[j], self.upper[j])
-        return ends[0], ends[1]
+            for j, axis in enumerate(np.eye(len(lower))):
+                # A side that some point has reached stays where it is.
+                if self._least[j] > lower[j] and (x := self._lowest(axis)) is not None:
+                    lower[j] = min(max(x[j], lower[j]), self.upper[j])
+                if self._most[j] < upper[j] and (x := self._lowest(-axis)) is not None:
+                    upper[j] = min(max(x[j], self.lower[j]), upper[j])
+        return lower, upper
+
+    def _lowest(self, cost: Array) -> Array | None:
+        if (best := self._program.minimize(cost)) is None:
+            return None
+        self._least, self._most = np.minimum(self._least, best.x), np.maximum(self._most, best.x)
+        return best.x

@@ -237,8 +237,12 @@ class LinearProblem(Problem):
         return self.G.dot(z) - self.h
 
     def binding_rows(self, z: Array) -> tuple[int, ...]:
+        return tuple(sorted(self._binding(z)))
+
+    def _binding(self, z: Array) -> list[int]:
+        """The binding rows, in the region's own order."""
         live = self.region.live
-        return tuple(sorted(live[self.slacks(z)[live] <= self.region.tolerance(z)].tolist()))
+        return live[self.slacks(z)[live] <= self.region.tolerance(z)].tolist()
 
     def objectives_of(self, rows: Iterable[int]) -> ParameterSet | None:
         """The objectives that are optimal wherever these rows bind; None if there is none."""
@@ -279,9 +283,15 @@ class LinearProblem(Problem):
 
     def aligned_objective(self, z: Array, mean: Array) -> tuple[Array, Multipliers]:
         """The θ in Θ*(z) that gives the mean observation the least cost, and its multipliers."""
-        objectives = self.objectives_of(self.binding_rows(z))
+        rows = self._binding(z)
+        objectives = self.objectives_of(rows)
         if objectives is None:
             raise SolverError("The solver returned a point that is optimal for no objective.")
+        if isinstance(objectives, SignedSet) and not objectives.has_equalities and len(rows) <= 50:
+            # The generators are then the rows themselves, and their weights the multipliers.
+            weights = np.zeros(len(self.G))
+            weights[rows] = objectives.minimizing_weights(mean)
+            return weights.dot(self.G) + 0.0, self._as_multipliers(weights, np.zeros(len(self.E)))
         theta = objectives.minimizer(mean) + 0.0
         return theta, self.multipliers(z, theta)
 
@@ -298,6 +308,10 @@ class LinearProblem(Problem):
         shares: Any = self.e
         if len(self.E):
             shares = np.linalg.lstsq(self.E.T, theta - weights @ self.G, rcond=1e-11)[0]
+        return self._as_multipliers(weights, shares)
+
+    def _as_multipliers(self, weights: Array, shares: Array) -> Multipliers:
+        """From those of the unit rows of G and E."""
         m = len(self.A)
         rows = (weights / self._lengths)[:m]
         return Multipliers(rows, weights[m:].dot(self.G[m:]), shares / self._equality_lengths)

@@ -8,7 +8,7 @@ import scipy
 
 from ilcore.core.loss import AbsoluteLoss, Loss, SquaredLoss
 from ilcore.linear.region import Region
-from ilcore.numerics.cones import RANK_TOLERANCE, solve_equalities, unit_rows
+from ilcore.numerics.cones import RANK_TOLERANCE, identity, solve_equalities, unit_rows
 from ilcore.numerics.extremes import largest, smallest
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.nearest import certain_shortest_point, shortest_point
@@ -36,7 +36,7 @@ class SquaredProjector:
             shift = orthonormal @ (root * (loss.mean - region.inside))
             self.anchor = region.inside + shift @ self.basis
         else:
-            self.basis, self.anchor = np.eye(len(root)) / root, loss.mean
+            self.basis, self.anchor = identity(len(root)) / root, loss.mean
         G = region.G.take(region.live, 0)
         self.rows, self.lengths = unit_rows(G.dot(self.basis.T))
         self.sides = (region.h[region.live] - G.dot(self.anchor)) / self.lengths

@@ -11,11 +11,12 @@ from ilcore.linear.interior import least_violation, opposite_bounds, relative_in
 from ilcore.numerics.cones import (
     RANK_TOLERANCE,
     affine_hull,
+    identity,
     unit_rows,
 )
 from ilcore.numerics.extremes import largest, magnitude, smallest
 from ilcore.numerics.lp import LinearProgram
-from ilcore.numerics.nearest import shortest_point
+from ilcore.numerics.nearest import some_point
 from ilcore.support.checks import Array, Indices, listed
 from ilcore.support.clock import seconds_left
 
@@ -106,14 +107,14 @@ class Region:
         origin = np.zeros(self.G.shape[1])
         if not implied and not len(self.E) and smallest(np.vecdot(self.G, self.G)):
             self.equalities = self.hull_rows = self.E
-            self.directions, self.live = np.eye(len(origin)), np.arange(len(self.G))
-            point = shortest_point(self.G, self.h + 1e-4 * self._unit, 1e-8 * self._unit)
+            self.directions, self.live = identity(len(origin)), np.arange(len(self.G))
+            point = some_point(self.G, self.h + 1e-4 * self._unit, 1e-8 * self._unit)
             self.inside = origin if point is None else point
             return point is not None and self.tolerance(point) < 1e-5 * self._unit
         origin = self._set_hull(implied, origin)
         unit, lengths = unit_rows(self.G[self.live] @ self.directions.T)
         needed = (self.h - self.G @ origin)[self.live] + 1e-4 * self._unit
-        step = shortest_point(unit, needed / lengths, self.tolerance(origin) / 10)
+        step = some_point(unit, needed / lengths, self.tolerance(origin) / 10)
         self.inside = origin if step is None else origin + step @ self.directions
         return step is not None and self.violation(self.inside) <= self.tolerance(origin)
 

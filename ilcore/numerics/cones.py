@@ -1,6 +1,7 @@
 """Linear algebra on subspaces and finitely generated cones. Vectors are rows throughout."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import scipy  # loads its parts on first use, and scipy.optimize takes long
@@ -18,6 +19,12 @@ def unit_rows(rows: Array) -> tuple[Array, Array]:
     if np.count_nonzero(lengths) < len(lengths):
         lengths[lengths == 0] = 1.0
     return rows / lengths[:, None], lengths
+
+
+@lru_cache(maxsize=4)
+def identity(size: int) -> Array:
+    """The identity matrix, which its callers share and must not change."""
+    return np.eye(size)
 
 
 def length_of(vector: Array) -> float:

@@ -56,7 +56,7 @@ class LinearProgram:
         self._highs.setOptionValue("small_matrix_value", 1e-12)
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-        self._is_timed = False
+        self._is_timed, self._columns = False, np.arange(self.width, dtype=np.int32)
         self._highs.addVars(self.width, np.full(self.width, lower), np.full(self.width, upper))
         low, high = (np.full(self.height, side, dtype=float) for side in (row_lower, row_upper))
         if isinstance(matrix, np.ndarray):
@@ -74,9 +74,7 @@ class LinearProgram:
 
     def set_bounds(self, lower: Array, upper: Array) -> None:
         """Replace the bounds of the variables."""
-        self._highs.changeColsBounds(
-            self.width, np.arange(self.width, dtype=np.int32), lower, upper
-        )
+        self._highs.changeColsBounds(self.width, self._columns, lower, upper)
 
     def set_integer(self, integer: Mask) -> None:
         """Say which of the first ``len(integer)`` variables take whole values."""
@@ -90,7 +88,7 @@ class LinearProgram:
         highs = self._highs
         if not warm:
             highs.clearSolver()
-        highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), cost)
+        highs.changeColsCost(self.width, self._columns, cost)
         self._run()
         # A warm start or a degenerate program can stall the dual simplex: start afresh.
         for option, setting in (("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm")):
@@ -112,7 +110,7 @@ class LinearProgram:
     def search(self, cost: Array, gap: float, nodes: int) -> Array | None:
         """An integer point within this gap of the best, or the best in so many nodes; None if none is found."""
         highs = self._highs
-        highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), cost)
+        highs.changeColsCost(self.width, self._columns, cost)
         for option, setting in (_PLAIN_NODES | {"mip_abs_gap": gap}).items():
             highs.setOptionValue(option, setting)
         for limit in (nodes, 20 * nodes):

@@ -1,12 +1,10 @@
 """The point of a polyhedron nearest the origin, on DAQP."""
 
-import math
-
 import daqp
 import numpy as np
 
 from ilcore.errors import SolverError
-from ilcore.numerics.cones import cone_weights
+from ilcore.numerics.cones import cone_weights, identity, length_of
 from ilcore.numerics.extremes import largest, magnitude, smallest
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array, Indices
@@ -22,29 +20,13 @@ def shortest_point(
 
     It is None unless DAQP finds a point that passes the KKT conditions.
     """
-    count, size = rows.shape
-    if tight is None and largest(sides, 0.0) <= tolerance:
-        return np.zeros(size)
-    upper, kinds = np.full(count, 1e30), np.zeros(count, dtype=np.intc)
-    if tight is not None:
-        upper[tight], kinds[tight] = sides[tight], _EQUALITY
-    u, _, flag, info = daqp.solve(
-        np.eye(size),
-        np.zeros(size),
-        np.ascontiguousarray(rows),
-        upper,
-        np.ascontiguousarray(sides),
-        kinds,
-        primal_tol=tolerance / 10,
-        iter_limit=1000 + 20 * count,
-        time_limit=min(seconds_left(), 1e9),
-    )
-    if flag < 1:
+    if (answer := _by_daqp(rows, sides, tolerance, tight)) is None:
         return None
-    slacks, duals = rows.dot(u) - sides, np.maximum(-info["lam"], 0.0)
-    length = math.sqrt(u.dot(u))
+    u, prices = answer
+    slacks, duals = rows.dot(u) - sides, np.maximum(prices, 0.0)
+    length = length_of(u)
     if tight is not None:
-        duals[tight] = -info["lam"][tight]
+        duals[tight] = prices[tight]
         # Between nearly dependent equalities, a small residual is no sign of a small error.
         if not (magnitude(slacks[tight]) <= 1e-13 * length and magnitude(duals) <= 1e3 * length):
             return None
@@ -55,6 +37,38 @@ def shortest_point(
         and magnitude(duals.dot(rows) - u) <= 1e-7 * length
     )
     return u if optimal else None
+
+
+def some_point(rows: Array, sides: Array, tolerance: float) -> Array | None:
+    """As ``shortest_point``, but checked only for being feasible."""
+    if (answer := _by_daqp(rows, sides, tolerance, None)) is None:
+        return None
+    u = answer[0]
+    return u if largest(sides - rows.dot(u)) <= tolerance + 1e-13 * length_of(u) else None
+
+
+def _by_daqp(
+    rows: Array, sides: Array, tolerance: float, tight: Indices | None
+) -> tuple[Array, Array] | None:
+    """The point and the multipliers that DAQP claims."""
+    count, size = rows.shape
+    if tight is None and largest(sides, 0.0) <= tolerance:
+        return np.zeros(size), np.zeros(count)
+    upper, kinds = sides + 1e30, np.zeros(count, np.intc)
+    if tight is not None:
+        upper[tight], kinds[tight] = sides[tight], _EQUALITY
+    u, _, flag, info = daqp.solve(
+        identity(size),
+        np.zeros(size),
+        np.ascontiguousarray(rows),
+        upper,
+        np.ascontiguousarray(sides),
+        kinds,
+        primal_tol=tolerance / 10,
+        iter_limit=1000 + 20 * count,
+        time_limit=min(seconds_left(), 1e9),
+    )
+    return (u, -info["lam"]) if flag >= 1 else None
 
 
 def certain_shortest_point(rows: Array, sides: Array, tolerance: float) -> Array | None:

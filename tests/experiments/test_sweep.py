@@ -132,3 +132,12 @@ def test_a_notebooks_levels_follow_its_size():
     assert notebook_sweep(settings) == Sweep() and Sweep().is_the_papers
     small = notebook_sweep(settings | {"n": 5})
     assert (small.bindings, small.r_values[-1], small.is_the_papers) == ((1, 2, 5), 5, False)
+
+
+@pytest.mark.parametrize("quick", [True, False])
+@pytest.mark.parametrize(("noises", "r_values"), [((0.1,), (1, 2)), ((0.0, 0.5), (2,))])
+def test_the_sample_for_a_second_solver_is_part_of_any_sweep(noises, r_values, quick):
+    sweep = Sweep(2, n=3, m=6, bindings=[2], noises=noises, r_values=r_values)
+    seeds = {trial.own_seed for trial in sweep.trials()}
+    for trial in sweep.sample("scip", quick).trials():
+        assert trial.own_seed in seeds and set(trial.r_values) <= set(r_values)

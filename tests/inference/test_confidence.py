@@ -14,6 +14,8 @@ from scipy.optimize import linprog
 import ilcore
 from ilcore import InputError
 from ilcore.core.intervals import mean_box, student_quantile
+from ilcore.experiments import random_polytope
+from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.problem import LinearProblem
 
 
@@ -165,3 +167,19 @@ def test_skew_beyond_the_allowance_warns():
 @pytest.mark.parametrize("tail", [0.45, 0.025, 1e-4, 1e-12])
 def test_the_quantile_is_scipys(freedom, tail):
     assert student_quantile(freedom, tail) == pytest.approx(stats.t.isf(tail, freedom), rel=1e-6)
+
+
+@given(st.integers(0, 10_000))
+def test_the_extent_in_a_box_equals_scipys(seed):
+    rng = np.random.default_rng(seed)
+    problem = random_polytope(rng)
+    corner = problem.solve(rng.normal(size=3))
+    lower, upper = corner - rng.uniform(0.05, 1, 3), corner + rng.uniform(0.05, 1, 3)
+    boxed = BoxedRegion(problem.region, lower, upper)
+    assert set(problem.binding_rows(corner)) <= set(boxed.binding_rows())
+    for sign, ends in zip((1, -1), boxed.extent()):
+        least = [
+            linprog(sign * axis, -problem.G, -problem.h, bounds=list(zip(lower, upper))).fun
+            for axis in np.eye(3)
+        ]
+        assert sign * ends == pytest.approx(least, abs=1e-5)
