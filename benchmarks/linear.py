@@ -15,6 +15,7 @@ from ilcore.core.loss import LossName
 from ilcore.experiments import Instance, make_instance
 
 TIME_LIMIT = 10.0
+_GUROBI_VARIABLES = 200  # in a quadratic model
 _OPEN_SOLVER = {"l2": "SCIP", "l1": "HiGHS"}
 
 
@@ -77,11 +78,13 @@ def hard() -> pd.DataFrame:
     from benchmarks.gurobi_reference import solve_with_gurobi
 
     rows = []
-    for n, r in ((30, 27), (30, 30), (50, 25), (50, 45), (50, 50)):
+    for n, r in ((30, 27), (30, 30), (50, 25), (50, 45), (50, 50), (100, 100)):
         instance = make_instance(0, "IL", binding=3, noise=0.05, n=n, m=2 * n)
         fit = ilcore.solve_gil(instance.X, instance.problem, r, time_limit=TIME_LIMIT)
-        distance, _, gap = solve_with_gurobi(instance.X, instance.problem, r, TIME_LIMIT)
-        theirs = (distance, f"{gap:.0%}") if distance < math.inf else ("no point", "")
+        theirs: tuple[float | str, str] = ("past its free licence", "")
+        if 3 * n <= _GUROBI_VARIABLES:
+            distance, _, gap = solve_with_gurobi(instance.X, instance.problem, r, TIME_LIMIT)
+            theirs = (distance, f"{gap:.0%}") if distance < math.inf else ("no point", "")
         rows.append((n, r, fit.distance, f"{fit.gap:.0%}", *theirs))
     return pd.DataFrame(
         rows, columns=["n", "r", "search D", "search gap", "Gurobi D", "Gurobi gap"]

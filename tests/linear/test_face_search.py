@@ -16,9 +16,12 @@ from problems import KINDS, large_case, random_case, square
 import ilcore
 from ilcore.core.engine import make_engine
 from ilcore.core.goals import Goal
+from ilcore.core.loss import make_loss
 from ilcore.experiments import make_instance
 from ilcore.linear.faces import posing, search
 from ilcore.linear.faces.kernels import make_scratch, nearest
+from ilcore.linear.faces.walk import walk_to_goal
+from ilcore.linear.patterns import Patterns
 from ilcore.numerics.nearest import _descend, certain_shortest_point
 
 seeds = st.integers(0, 10**6)
@@ -192,3 +195,14 @@ def test_the_vertex_of_nearly_parallel_rows_is_accurate(angle):
     problem = ilcore.LinearProblem([[0, 1], [angle, 1]], [0, 3 * angle])
     fit = ilcore.solve_gil([1.0, -0.2], problem, 2)
     assert fit.z == pytest.approx([3, 0], abs=1e-7)
+
+
+def test_a_walk_finds_a_vertex_of_100_relevant_rows():
+    instance = make_instance(0, "IL", binding=3, noise=0.05, n=100, m=200)
+    problem = instance.problem
+    patterns = Patterns(problem, make_loss(instance.X, problem.variable_names, "l2", None))
+    goal = Goal(relevant=tuple(range(200)), count=100, slack=1e-4)
+    z = next(filter(None, (walk_to_goal(patterns, goal, seed) for seed in range(40)))).z
+    slacks = problem.A @ z - problem.b
+    assert (np.abs(slacks) < 1e-7).sum() == 100 and slacks.min() > -1e-7
+    assert 0 <= z.min() <= z.max() <= 10

@@ -10,7 +10,8 @@ from ilcore.linear.patterns import Patterns
 from ilcore.support.checks import Array, Indices
 
 _WORK = 150_000_000
-_TEMPERATURE = 0.3
+_LONGEST = 10  # times that, since each further seed walks longer
+_TEMPERATURE = 0.17
 
 
 def walk_to_goal(patterns: Patterns, goal: Goal, seed: int) -> Found | None:
@@ -35,7 +36,8 @@ def walk_to_goal(patterns: Patterns, goal: Goal, seed: int) -> Found | None:
     table = np.column_stack(
         [rows[order[size:]] @ np.linalg.inv(rows[order[:size]]), slacks[order[size:]]]
     )
-    chances = rng.random((int(np.clip(_WORK // max(table.size, 1), 100, 100_000)), 2))
+    steps = _WORK * min(1 + seed, _LONGEST) // max(table.size, 1)
+    chances = rng.random((int(np.clip(steps, 100, 100_000)), 2))
     if not _anneal(
         np.ascontiguousarray(table), order, worth, goal.count + goal.min_preferred, chances
     ):
