@@ -130,8 +130,8 @@ candidates, $norm(z - z_0) <= 2 norm(macron(x) - z_0)$ everywhere, at vertices t
 The paper does not describe its random regions, so we compare findings and not values. Where ours agree, that is a
 reproduction. Where they differ and the regions could be the cause, we record that the finding cannot be checked. Our
 regions have $n = #sweep-settings.n$ variables and $m = #sweep-settings.m$ relevant rows, with
-#sweep.first().instances instances for each configuration. Of #sweep-check.compared solves that we repeated through
-Pyomo, #sweep-check.different differ.
+#sweep.first().instances instances for each configuration. We repeated #sweep-check.compared solves through Pyomo, and
+#if int(sweep-check.different) == 0 [all gave the same optimum] else [#sweep-check.different gave another optimum].
 
 == Distance to the true decision
 
@@ -254,15 +254,17 @@ few pivots of a dual simplex method on the sorted data. Both only raise their va
 Relaxing complementarity from several starts matches a dense grid over $theta$ in #convex.at(0).at("within 0.1%") of 100
 random problems, against #convex.at(1).at("within 0.1%") without.
 
-#benchmark-table("solvers")[
+#benchmark-table("solvers", placement: none)[
   GIL under squared loss, on one thread and simulated instances of the paper's size. Gurobi is timed over its own solve
   alone, and the others over the whole call. All optima agree.
 ] <squared>
-#benchmark-table("solvers_l1")[The same under $ell_1$ loss, with Gurobi on the best of three formulations.] <absolute>
+#benchmark-table("solvers_l1", placement: none)[
+  The same under $ell_1$ loss, with Gurobi on the best of three formulations.
+] <absolute>
 
-#pagebreak(weak: true)
 #bibliography("references.yml", title: "References", style: "ieee")
 
+#pagebreak(weak: true)
 #heading(numbering: none)[Appendix: the ledger]
 
 The notebooks compute these verdicts, and `docs/ledger.md` gives the evidence for each. Results with the same point
@@ -275,6 +277,6 @@ share one correction.
     ("In the paper", "Subject", "Notebook", "Verdict", "Point"),
     ledger.map(row => (row.number, row.subject, row.notebook, verdict(row.verdict), row.point)),
     columns: (auto, 1fr, auto, auto, auto),
-    inset: (x: 3pt, y: 2.4pt),
+    inset: (x: 3pt, y: 1.85pt),
   )
 }

@@ -47,11 +47,11 @@
   table.hline(stroke: 0.7pt),
 )
 
-#let data-table(path, caption, columns: none) = {
+#let data-table(path, caption, columns: none, placement: auto) = {
   let (header, ..rows) = csv(path).map(row => row.slice(0, columns))
   let sides = range(header.len()).map(i => if rows.any(row => is-number(row.at(i))) { right } else { left })
   let body = ruled(header.map(shown), rows.map(row => row.map(shown)), align: sides)
-  figure(text(8.5pt, body), caption: caption, placement: auto)
+  figure(text(8.5pt, body), caption: caption, placement: placement)
 }
 #let benchmark-table(name, caption, ..options) = data-table("/benchmarks/results/" + name + ".csv", caption, ..options)
 

@@ -42,18 +42,11 @@ def plot_errors(results: pd.DataFrame, r_values: Sequence[int] = (5, 10)) -> Fig
             sns.boxplot(cell, x="error", y="label", order=order, ax=axes, **options, **BOXES)
             axes.set(title=_title(*key), xlabel="Distance to the true decision", ylabel="")
             for label, statuses in cell.groupby("label")["status"]:
-                place: Record = {
-                    "transform": axes.get_yaxis_transform(),
-                    "ha": "right",
-                    "va": "bottom",
-                }
-                axes.text(
-                    0.99,
-                    order.index(label) - 0.05,
-                    _failures(statuses.value_counts()),
-                    **place,
-                    **_NOTE,
-                )
+                place: Record = {"transform": axes.get_yaxis_transform(), "ha": "right"}
+                note = _failures(statuses.value_counts())
+                axes.text(0.99, order.index(label), note, va="center", **place, **_NOTE)
+        left, right = grid[0, 0].get_xlim()
+        grid[0, 0].set_xlim(left, 1.1 * right)  # room for the notes
     return figure
 
 
