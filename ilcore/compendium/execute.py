@@ -4,15 +4,17 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import joblib
 import nbformat
 import papermill
-from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
+from ilcore.compendium.kernel import Kernel
 from ilcore.compendium.manifest import FIGURES, output_folder, scratch_folder
 from ilcore.compendium.outputs import keep_outputs
 from ilcore.compendium.parameters import assigned_names
@@ -24,14 +26,6 @@ from ilcore.support.files import IS_CHECKOUT, NOTEBOOKS, ROOT, atomic_path
 _CHAINS, _MOST_AT_ONCE = ("experiments/", "diet/"), 4
 Job = tuple[str, Path, Path, Record]
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
-
-
-class _ThisInterpreter(AsyncKernelManager):
-    """With no folders to search, "python3" is this interpreter and not the user's own kernel."""
-
-    def __init__(self, **options: object) -> None:
-        super().__init__(**options)
-        self.kernel_spec_manager.kernel_dirs = []
 
 
 class NotebookError(IlcoreError):
@@ -107,38 +101,64 @@ def reproduce(
     longest_first = sorted(chains.values(), key=len, reverse=True)
     workers = min(len(chains), joblib.cpu_count(), _MOST_AT_ONCE)
     pool = joblib.Parallel(1 if overrides.get("workers") in (1, "1") else workers, batch_size=1)
-    results = pool(joblib.delayed(_run_chain)(jobs, Path.cwd()) for jobs in longest_first)
-    return folder, [NotebookError(*failure) for failures in results for failure in failures]
+    with TemporaryDirectory() as claims:
+        lanes = pool(
+            joblib.delayed(_run_lane)(longest_first, Path(claims), Path.cwd())
+            for _ in range(pool.n_jobs)
+        )
+    return folder, [NotebookError(*failure) for failures in lanes for failure in failures]
 
 
-def _run_chain(jobs: Sequence[Job], folder: Path) -> list[tuple[str, bool]]:
-    os.chdir(folder)
-    failures = []
-    for name, source, target, parameters in jobs:
-        print(f"Running {name}", file=sys.stderr)
-        started = time.monotonic()
+def _unclaimed(chains: Sequence[Sequence[Job]], claims: Path) -> Iterator[Job]:
+    """The jobs of each chain that no other process has taken by the time it is asked for."""
+    for index, jobs in enumerate(chains):
         try:
-            execute(name, source, target, parameters)
-            if parameters.get("out") == str(FIGURES) and name in bundled_notebooks():
-                keep_outputs(name, target)
-            print(f"Finished {name} in {time.monotonic() - started:.0f} s", file=sys.stderr)
-        except NotebookError as error:
-            failures.append((str(error), error.bad_input))
+            (claims / str(index)).mkdir()
+        except FileExistsError:
+            continue
+        yield from jobs
+
+
+def _run_lane(
+    chains: Sequence[Sequence[Job]], claims: Path, folder: Path
+) -> list[tuple[str, bool]]:
+    """Run jobs until none is left, and return the failures.
+
+    Imports take as long as most notebooks do, so the bundled ones share a kernel until one fails.
+    """
+    os.chdir(folder)
+    failures, bundled = [], bundled_notebooks().values()
+    with ExitStack() as running:
+        shared = running.enter_context(Kernel())
+        for name, source, target, parameters in _unclaimed(chains, claims):
+            print(f"Running {name}", file=sys.stderr)
+            started = time.monotonic()
+            try:
+                execute(name, source, target, parameters, shared if source in bundled else None)
+                if parameters.get("out") == str(FIGURES) and source in bundled:
+                    keep_outputs(name, target)
+                print(f"Finished {name} in {time.monotonic() - started:.0f} s", file=sys.stderr)
+            except NotebookError as error:
+                failures.append((str(error), error.bad_input))
+                running.close()
+                shared = running.enter_context(Kernel())
     return failures
 
 
-def execute(name: str, source: Path, target: Path, parameters: Record) -> None:
+def execute(
+    name: str, source: Path, target: Path, parameters: Record, shared: Kernel | None = None
+) -> None:
     """Run one notebook in the caller's folder. ``target`` gets its cells even if one fails."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
     failure = None
-    with atomic_path(target) as scratch:
+    with atomic_path(target) as scratch, Kernel() as own:
         try:
             papermill.execute_notebook(
                 source,
                 scratch,
                 parameters,
                 kernel_name=_KERNEL["name"],
-                kernel_manager_class=_ThisInterpreter,
+                km=shared or own,
                 cwd=Path.cwd(),
                 progress_bar=False,
                 request_save_on_cell_execute=False,
@@ -153,9 +173,14 @@ def execute(name: str, source: Path, target: Path, parameters: Record) -> None:
                 bad_input=error.ename in ("InputError", "InfeasibleError"),
             )
         except DeadKernelError:
-            failure = NotebookError(f"{name} failed: its kernel died. See {target}")
+            # papermill has written nothing, so there is no notebook to keep.
+            raise NotebookError(
+                f"{name} failed: its kernel died, perhaps for lack of memory."
+            ) from None
     if failure:
         raise failure
+    if shared:
+        shared.forget()
 
 
 def refresh(names: Sequence[str]) -> None:
