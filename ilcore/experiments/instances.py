@@ -111,5 +111,5 @@ def _walk_face(
         reach = (h - points @ G.T) / (directions @ G.T)
         back = np.where(reach < 0, reach, -np.inf).max(axis=1)
         ahead = np.where(reach > 0, reach, np.inf).min(axis=1)
-        points = points + rng.uniform(back, ahead)[:, None] * directions
+        points = points + (back + (ahead - back) * rng.random(len(points)))[:, None] * directions
     return points

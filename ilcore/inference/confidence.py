@@ -237,13 +237,13 @@ def _skewness(data: Array, names: Sequence[str]) -> Array:
     """Each variable's, with a warning if one is plainly more than the intervals allow for."""
     centred, spread = data - data.mean(axis=0), data.std(axis=0)
     varies = spread > 1e-12 * np.abs(data).max(axis=0)
-    skewness = np.where(varies, ((centred / np.where(varies, spread, 1)) ** 3).mean(axis=0), 0)
+    scores = centred / np.where(varies, spread, 1)
+    skewness = np.where(varies, (scores * scores**2).mean(axis=0), 0)
     # The mean's own skewness falls as 1/√K, so with enough observations none is too much.
     strong = np.flatnonzero(np.abs(skewness) > max(_MOST_SKEW, np.sqrt(len(data)) / 8))
+    chances = scipy.stats.skewtest(data[:, strong]).pvalue if len(strong) else []
     if plain := [
-        names[j]
-        for j in strong.tolist()
-        if scipy.stats.skewtest(data[:, j]).pvalue < 0.01 / len(names)
+        names[j] for j, chance in zip(strong.tolist(), chances) if chance < 0.01 / len(names)
     ]:
         warn(
             f"The observations of {listed(plain)} are strongly skewed, or have outliers. The "

@@ -39,7 +39,7 @@ def untied(X: Array, rng: np.random.Generator) -> Array:
 def normal_scores(X: Array) -> Array:
     """Each column's values replaced by Gaussian ones of the same ranks."""
     scores = np.empty(X.shape)
-    np.put_along_axis(scores, X.argsort(axis=0), _quantiles(len(X))[:, None], axis=0)
+    scores[X.argsort(axis=0), np.arange(X.shape[1])] = _quantiles(len(X))[:, None]
     return scores
 
 
@@ -78,10 +78,10 @@ def surprise(X: Array, split: int, rho: Array, total: float, shortest: int) -> f
 def _chance(X: Array, split: int, rho: Array) -> float:
     """The better of two tests: for a shift in one variable (Student), and in many (Hotelling)."""
     (count, size), before, after = X.shape, X[:split], X[split:]
-    means = before.mean(axis=0), after.mean(axis=0)
-    residuals = np.vstack([before - means[0], after - means[1]])
+    means = before.sum(axis=0) / split, after.sum(axis=0) / len(after)
+    residuals = np.concatenate([before - means[0], after - means[1]])
     spread = np.sqrt((residuals**2).sum(axis=0) / (count - 2))
-    variance = _variance_of_mean(split, rho) + _variance_of_mean(count - split, rho)
+    variance = _variance_of_mean(np.array([[split], [len(after)]], float), rho).sum(axis=0)
     shift = (means[1] - means[0]) / spread / np.sqrt(variance)
     chance = size * fdtrc(1, count - 2, (shift**2).max())
     if size > 1 and count >= size + 5:
@@ -93,7 +93,7 @@ def _chance(X: Array, split: int, rho: Array) -> float:
     return min(float(chance), 1.0)
 
 
-def _variance_of_mean(count: int, rho: Array) -> Array:
+def _variance_of_mean(count: Array, rho: Array) -> Array:
     """For a first-order autoregression of variance 1."""
     return ((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**count) / (count * (1 - rho) ** 2)) / count
 

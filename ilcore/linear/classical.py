@@ -123,7 +123,7 @@ class _Faces:
     def search(self, deadline: float) -> tuple[Array, float, float]:
         """The best points, their distance and a lower bound, by best-first search."""
         live, order = self.problem.region.live.tolist(), itertools.count()
-        floors = dict(zip(live, self._hyperplane_costs(live)))
+        floors = {row: costs.sum() for row, costs in self.hyperplane_costs.items()}
         queue = [(floors[row], next(order), (row,)) for row in live]
         heapq.heapify(queue)
         best, least = self._any_face()
@@ -159,11 +159,13 @@ class _Faces:
         z = np.tile(vertex, (len(self.X), 1))
         return z, sum(loss.excess(vertex) for loss in self.losses)
 
-    def _hyperplane_costs(self, rows: list[int]) -> Array:
-        """The cost of reaching each row's hyperplane, which its facet cannot beat."""
+    @cached_property
+    def hyperplane_costs(self) -> dict[int, Array]:
+        """By row, each observation's cost of reaching the hyperplane, which its facet cannot beat."""
+        rows = self.problem.region.live
         G, loss = self.problem.G[rows], self.losses[0]
         gaps = np.abs(self.X @ G.T - self.problem.h[rows]) / loss.reach(G, 1.0)
-        return (gaps**loss.power).sum(axis=0)
+        return dict(zip(rows.tolist(), gaps.T**loss.power))
 
     def _project(
         self, face: Sequence[int], cutoff: float, deadline: float
@@ -176,9 +178,11 @@ class _Faces:
         ):
             return None, math.inf
         points, cost = [], 0.0
-        for projector, loss in zip(self.projectors, self.losses):
+        floors = np.max([self.hyperplane_costs[row] for row in face], axis=0)
+        still_to_come = np.append(floors[:0:-1].cumsum()[::-1], 0)
+        for projector, loss, rest in zip(self.projectors, self.losses, still_to_come):
             z = projector.project(face)
-            if z is None or (cost := cost + loss.excess(z)) >= cutoff:
+            if z is None or (cost := cost + loss.excess(z)) + rest >= cutoff:
                 return None, math.inf
             points.append(z)
         return np.array(points), cost
