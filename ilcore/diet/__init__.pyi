@@ -8,6 +8,7 @@ from .foods.groups import SERVING_GRAMS as SERVING_GRAMS
 from .foods.groups import food_habits as food_habits
 from .foods.groups import food_records as food_records
 from .foods.groups import food_table as food_table
+from .foods.groups import nutrient_label as nutrient_label
 from .foods.groups import nutrients_of as nutrients_of
 from .foods.matching import Match as Match
 from .foods.matching import match_food as match_food
