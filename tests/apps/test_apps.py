@@ -93,12 +93,15 @@ def download(page, name):
 
 
 def expect_fit_on_laptop_and_tablet(page, name):
+    overflow = (
+        "[...document.querySelectorAll('.il-app, .il-results, .card')].some(e => "
+        "e.scrollWidth > e.clientWidth + 1)"
+    )
+    for width in range(560, 1500, 20):
+        page.set_viewport_size({"width": width, "height": 860})
+        assert not page.evaluate(overflow), width
     for device, width, height in (("tablet", 768, 1024), ("laptop", 1366, 860)):
         page.set_viewport_size({"width": width, "height": height})
-        overflow = (
-            "[...document.querySelectorAll('.il-app, .il-results, .card')].some(e => "
-            "e.scrollWidth > e.clientWidth + 1)"
-        )
         if folder := os.environ.get("ILCORE_SCREENSHOTS"):
             page.screenshot(path=f"{folder}/{name}-{device}.png")
         assert not page.evaluate(overflow)
