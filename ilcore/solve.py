@@ -145,7 +145,7 @@ def solve_mgil(
 ) -> Path:
     r"""Modified GIL: a path from IL's decision, binding more relevant constraints at each step.
 
-    .. math:: z_{l+1} = \arg\min D(z) \quad \text{s.t. } z \text{ is optimal for some } \theta,
+    .. math:: z_{l+1} = \operatorname{argmin}\, D(z) \quad \text{s.t. } z \text{ is optimal for some } \theta,
         \quad I(z) \supsetneq I(z_l)
 
     Here I(z) is the set of relevant constraints that bind at z.

@@ -1,8 +1,11 @@
 """Sphinx's settings."""
 
+import re
+
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
+from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 project = html_title = "ilcore"
@@ -28,7 +31,11 @@ html_math_renderer = "mathml"
 
 def _write_math(writer: HTML5Translator, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
-    writer.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    mathml = convert(node.astext(), display="block" if is_block else "inline")
+    # The converter passes a command that it does not know through as text.
+    for command in re.findall(r"\\[a-zA-Z]+", mathml):
+        logging.getLogger(__name__).warning("No MathML for %s", command, location=node)
+    writer.body.append(mathml)
     raise nodes.SkipNode
 
 

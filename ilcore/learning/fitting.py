@@ -36,7 +36,7 @@ def learn(
 ) -> LearnedModel:
     r"""The costs behind decisions that were taken in changing situations.
 
-    Decision k is taken to be :math:`\arg\min_{x \in P_k} (F_k \theta + \varepsilon_k)^\top x`, seen with
+    Decision k is taken to be :math:`\operatorname{argmin}_{x \in P_k} (F_k \theta + \varepsilon_k)^\top x`, seen with
     noise. Each is compared with the decisions beside it, and θ is the centre of the objectives that
     those comparisons support. Both kinds of noise are estimated from the data.
 
