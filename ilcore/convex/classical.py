@@ -3,33 +3,37 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ilcore.convex.common_set import CommonSet
+from ilcore.convex.fitting.choice import reported_theta
+from ilcore.convex.fitting.estimator import MAX_UNKNOWNS as MAX_UNKNOWNS
+from ilcore.convex.fitting.estimator import Estimator, InfeasibleSituation, has_flat_objective
 from ilcore.convex.ipopt import Ipopt, as_settings
 from ilcore.convex.kkt import KKTProgram, Point
+from ilcore.convex.lists import Problems, common_set, instances_of, space_of
+from ilcore.convex.lists import match_problems as match_problems
+from ilcore.convex.lists import smooth_forms as smooth_forms
+from ilcore.convex.problem import ConvexProblem
 from ilcore.convex.relaxed import Relaxation, RelaxedProgram, RelaxedSet
-from ilcore.convex.smooth import Smooth, for_each
-from ilcore.convex.starts import best_of, descents, finish, forward_starts, verifies
+from ilcore.convex.smooth import MOST_SMOOTH_VARIABLES
 from ilcore.core.engine import Solver
 from ilcore.core.goals import Found
 from ilcore.core.loss import LossName, make_loss
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.observations import Observations
 from ilcore.core.parameter_set import ParameterSet
-from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
+from ilcore.core.problem import Multipliers, Problem, Residuals, require_small, warn_if_far
 from ilcore.core.results import ClassicalFit
 from ilcore.errors import InputError, SolverError
 from ilcore.linear.classical import solve_ilo
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import Array, Vector, as_number, lookup
-from ilcore.support.clock import start_clock, time_limited
+from ilcore.support.checks import Vector, as_number, lookup
+from ilcore.support.clock import start_clock, time_limited, until
 
-MAX_UNKNOWNS = 200_000
-
-Problems = Problem | Sequence[Problem]
+# R-ICO is a dense program with third derivatives, which take minutes past this many variables.
+MAX_RELAXED_VARIABLES = 300
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,15 +50,20 @@ class ImputedFit(ClassicalFit):
 
     @cached_property
     def binding_rows(self) -> tuple[int, ...]:
-        each = [set(problem.binding_rows(z)) for problem, z in zip(self.problems, self.z)]
-        return tuple(sorted(set.intersection(*each)))
+        # By name, since a bound may be absent from some of the problems.
+        each = [
+            {problem.row_names[row] for row in problem.binding_rows(z)}
+            for problem, z in zip(self.problems, self.z)
+        ]
+        shared = set.intersection(*each)
+        return tuple(row for row, name in enumerate(self.problem.row_names) if name in shared)
 
     @cached_property
     def parameter_set(self) -> ParameterSet:
         names = self.problem.parameter_names
         if self.epsilon:
             return RelaxedSet(self._relaxation(), Point(self.theta, self.z), names)
-        return CommonSet(smooth_forms(self.problems), self.z, names)
+        return common_set(self.problems, self.z)
 
     def verify(self) -> Residuals:
         """For R-ICO, the residuals are in the paper's units and must be within ε."""
@@ -119,17 +128,10 @@ def solve_ico(
     study = _Study(X, problem, loss, solver, weights, time_limit)
     found = study.exact()
     assert found.theta is not None
-    objectives = CommonSet(study.smooth, found.z, study.problems[0].parameter_names)
-    if not objectives.is_empty and objectives.dimension > 0:
-        values = np.array([each.evaluate(x)[0] for each, x in zip(study.smooth, study.X)])
-        aligned = objectives.minimizer(values[np.isfinite(values).all(axis=1)].sum(axis=0))
-        found = (
-            found._replace(theta=aligned)
-            if verifies(study.problems, Point(aligned, found.z))
-            else found
-        )
-    duals = [each.multipliers(z, found.theta) for each, z in zip(study.problems, found.z)]
-    return study.fit("ICO", found, duals)
+    theta = reported_theta(study.problems, Point(found.theta, found.z), study.X[:, None])
+    with until(np.inf):
+        duals = [each.multipliers(z, theta) for each, z in zip(study.problems, found.z)]
+    return study.fit("ICO", found._replace(theta=theta), duals)
 
 
 @time_limited
@@ -183,26 +185,31 @@ def solve_rico(
     if as_number(epsilon, "epsilon", 0, 1e12) == 0:
         raise InputError("epsilon must be positive; for 0, use solve_ico.")
     study = _Study(X, problem, loss, solver, weights, time_limit)
-    relaxation = Relaxation(study.smooth, float(epsilon), complementarity)
-    program = RelaxedProgram(relaxation, study.program.losses, study.settings)
+    _require_relaxable(study.problems)
     exact = study.exact()
+    estimator = study.by_observation
+    relaxation = Relaxation(smooth_forms(study.problems), float(epsilon), complementarity)
     assert exact.theta is not None
     # ICO's answer is feasible here, so R-ICO is never the worse of the two.
     first = Point(exact.theta, exact.z)
     ends: list[Point | None] = []
-    for start in [first, *study.forward[: study.settings.starts // 2]]:
-        if time.monotonic() < study.deadline:
-            ends.append(program.solve(start))
-    if not any(ends) and time.monotonic() < study.deadline:
+    if not estimator.is_late:
+        program = RelaxedProgram(relaxation, estimator.losses, estimator.settings)
+        others = estimator.forward_starts[: estimator.settings.starts // 2]
+        space = relaxation.problems[0].space
+        for start in [first, *others]:
+            if not estimator.is_late:
+                ends.append(program.solve(start._replace(theta=space.without_constant(start.theta))))
+    if not any(ends) and not estimator.is_late:
         raise SolverError("IPOPT failed on R-ICO from every start. Try a larger epsilon.")
-    found = best_of(study.program, ends)
+    found = estimator.best(ends)
     if found is None or (found.excess > exact.excess and relaxation.holds(first)):
         found = exact
     assert found.theta is not None
-    empty = (np.zeros(study.X.shape[1]), np.zeros(0))
+    empty = (np.zeros(found.z.shape[1]), np.zeros(0))
     duals = [
         Multipliers(relaxation.duals(each, z, found.theta), *empty)
-        for each, z in zip(study.smooth, found.z)
+        for each, z in zip(relaxation.problems, found.z)
     ]
     return study.fit("R-ICO", found, duals, epsilon=float(epsilon), complementarity=complementarity)
 
@@ -211,44 +218,45 @@ def program_size(X: Observations, problem: Problem, model: str) -> tuple[int, in
     """The variables and constraints in the KKT program of "IL" or "ICO" under squared loss."""
     points, problems = match_problems(X, problem, "program_size")
     groups = [[points], list(points)][lookup(model, ("IL", "ICO"), "model")]
-    losses = [make_loss(group, problem.variable_names, "l2", None) for group in groups]
+    losses = [make_loss(group, problem.observed_names, "l2", None) for group in groups]
     return KKTProgram(smooth_forms(problems)[: len(losses)], losses, Ipopt()).size
 
 
-def match_problems(
-    X: Observations, problem: Problems, purpose: str
-) -> tuple[Array, tuple[Any, ...]]:
-    """The points as rows, and a problem for each. The problems must share their basis and Θ."""
-    given = tuple(problem) if isinstance(problem, Sequence) else (problem,)
-    if not given or not all(isinstance(each, Problem) for each in given):
-        raise InputError("problem must be a LinearProblem or a ConvexProblem, or a list of them.")
-    points = as_matrix(X, given[0].variable_names, purpose)
-    if isinstance(problem, Sequence) and len(given) != len(points):
-        raise InputError(f"There are {len(points)} observations but {len(given)} problems.")
-    forms = smooth_forms(given)
-    for k, (each, form) in enumerate(zip(given, forms)):
-        shared = [
-            (type(p), p.variable_names, p.parameter_names, f.q, f.anchor, f.alpha, f.signed)
-            for p, f in ((each, form), (given[0], forms[0]))
-        ]
-        if shared[0] != shared[1] or not np.allclose(
-            form.evaluate(form.inside)[0], forms[0].evaluate(form.inside)[0]
-        ):
-            raise InputError(f"Problem {k} must have the variables, basis and Θ of problem 0.")
-    return points, given if isinstance(problem, Sequence) else given * len(points)
+def _require_relaxable(problems: Sequence[Any]) -> None:
+    _require_few_unknowns(problems)
+    if not isinstance(problems[0], ConvexProblem):
+        return
+    functions = problems[0].formulation.functions
+    if functions.has_kink.any():
+        raise InputError(
+            f"R-ICO bounds a gradient, so it does not take a kink. {functions.labels[functions.has_kink.argmax()]} "
+            "has one. Use solve_ico, or write the kink with a latent variable of your own."
+        )
+    is_affine = functions.is_affine[functions.terms].all()
+    most = MOST_SMOOTH_VARIABLES if is_affine else MAX_RELAXED_VARIABLES
+    if functions.size > most:
+        raise InputError(
+            f"R-ICO takes this kind of problem up to {most:,} variables, and it has "
+            f"{functions.size:,}. Use solve_ico."
+        )
 
 
-def smooth_forms(problems: Sequence[Problem]) -> list[Smooth]:
-    """Each problem's smooth form, made once and all on the first one's scale for θ."""
-    forms = for_each(problems, Smooth.of)
-    scale = forms[0].basis_scale
-    return for_each(
-        forms, lambda form: form if form is forms[0] else replace(form, basis_scale=scale)
-    )
+def _require_few_unknowns(problems: Sequence[Problem]) -> None:
+    size = sum(len(each.variable_names) + len(each.row_names) for each in problems)
+    if size > MAX_UNKNOWNS:
+        raise InputError(
+            f"This needs {size:,} unknowns, and a classical model may have {MAX_UNKNOWNS:,}. "
+            "Use fewer observations, or solve_il, whose size does not depend on their number."
+        )
+
+
+def _has_one_optimum(problems: Sequence[Any]) -> bool:
+    is_convex = isinstance(problems[0], ConvexProblem)
+    return is_convex and not has_flat_objective(instances_of(problems), space_of(problems))
 
 
 class _Study:
-    """Observations, their problems, and the program that holds them all."""
+    """Observations, their problems, and the search over them all."""
 
     def __init__(
         self,
@@ -261,35 +269,44 @@ class _Study:
     ) -> None:
         self.started, self.deadline = start_clock(time_limit)
         self.X, self.problems = match_problems(X, problem, "A classical model")
-        size = self.X.size + sum(len(each.row_names) for each in self.problems)
-        if size > MAX_UNKNOWNS:
-            raise InputError(
-                f"This needs {size:,} unknowns, and a classical model may have {MAX_UNKNOWNS:,}. "
-                "Use fewer observations, or solve_il, whose size does not depend on their number."
-            )
-        self.settings, self.smooth = as_settings(solver), smooth_forms(self.problems)
-        losses = [make_loss(x, self.problems[0].variable_names, loss, weights) for x in self.X]
-        self.program = KKTProgram(self.smooth, losses, self.settings)
-        self.forward = forward_starts(self.program, self.settings, self.deadline)
+        self.settings = as_settings(solver)
+        names = self.problems[0].observed_names
+        self._loss_of = lambda rows: make_loss(self.X[rows], names, loss, weights)
+        if isinstance(self.problems[0], ConvexProblem):
+            warn_if_far(self.problems[0], self.X[0], np.zeros(len(names)))
+        else:
+            _require_few_unknowns(self.problems)
+
+    @cached_property
+    def by_observation(self) -> Estimator:
+        """The search with a decision for each observation."""
+        losses = [self._loss_of([k]) for k in range(len(self.X))]
+        return Estimator(self.problems, losses, self.settings, self.deadline)
 
     def exact(self) -> Found:
         """ICO's best point over the starts."""
-        program, chosen = self.program, self.forward[: self.settings.starts]
-        accepts = partial(verifies, self.problems)
-        ends = descents(program, chosen, program.no_rules, self.deadline)
-        found = best_of(program, [end and finish(program, end, accepts) for end in ends])
-        if found is None and time.monotonic() > self.deadline:
-            found = best_of(program, [finish(program, point, accepts) for point in chosen[:1]])
-        if found is None:
-            raise SolverError(f"IPOPT failed from every start: {program.failure}.")
-        return found
+        rows: dict[Any, list[int]] = {}
+        for k, problem in enumerate(self.problems):
+            rows.setdefault(problem, []).append(k)
+        distinct = list(rows)
+        if len(distinct) == len(self.problems) or not _has_one_optimum(distinct):
+            return self.by_observation.fit()
+        # The observations of one problem then share their decision, which is solved for once.
+        losses = [self._loss_of(each) for each in rows.values()]
+        try:
+            found = Estimator(distinct, losses, self.settings, self.deadline).fit()
+        except InfeasibleSituation as error:
+            raise InfeasibleSituation(rows[distinct[error.block]][0], error.cause) from None
+        decision = dict(zip(distinct, found.z))
+        z = np.array([decision[problem] for problem in self.problems])
+        return found._replace(z=z, excess=found.excess + sum(loss.floor for loss in losses))
 
     def fit(
         self, model: str, found: Found, duals: list[Multipliers], **relaxation: Any
     ) -> ImputedFit:
         """The verified result."""
         assert found.theta is not None
-        loss = self.program.losses[0]
+        loss = self._loss_of([0])
         fit = ImputedFit(
             model=model,
             problem=self.problems[0],

@@ -1,24 +1,43 @@
 """The objectives for which each of several points is optimal in its own problem."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
+from ilcore.convex.geometry import Geometry, geometry_at
+from ilcore.convex.instance import Instance
 from ilcore.convex.smooth import Smooth
+from ilcore.convex.weights import LEAST_KNOWN_SHARE, WeightSpace
 from ilcore.core.parameter_set import ParameterSet, SignedSet, spanning_members
 from ilcore.errors import InfeasibleError, SolverError
-from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
+from ilcore.numerics.cones import split_space, unit_rows, without_span
 from ilcore.numerics.lp import LinearProgram
+from ilcore.numerics.matrices import stack_rows
 from ilcore.support.checks import Array, Vector
 
 # Points from a numerical solver are stationary only to about this, relative to typical gradients.
 _MOST_RESIDUAL = 1e-5
+# Stationarity may always miss by this, which is the accuracy of the linear programs.
+_LEAST_BAND = 1e-9
+_LEAST_CURVED_BAND = 1e-8
+# Members that are nearer to each other than this, or than so many bands, are one member.
+_LEAST_SEPARATION = 1e-4
+_BANDS_APART = 300
+_SIGN_TOLERANCE = 1e-9
+# A weight whose term pulls this many times as hard as the known one is on its way to infinity.
+_UNBOUNDED = 1e-2 / LEAST_KNOWN_SHARE
+_MOST_DINKELBACH_STEPS = 30
+_MOST_ANCHOR_CUTS = 200
 
 
 def constant_objectives(problems: Sequence[Smooth]) -> Array:
-    """A basis of the linear objectives that the equalities make constant in every problem."""
+    """A basis of the scaled weights whose objective is constant in every problem."""
+    if not problems[0].is_linear:
+        return problems[0].space.constant
     if all(len(each.directions) < len(each.inside) for each in problems):
         return split_space(np.vstack([each.directions for each in problems]))[1]
     return np.zeros((0, len(problems[0].basis_scale)))
@@ -38,129 +57,203 @@ def local_geometry(problem: Smooth, z: Array, where: str = "This point") -> tupl
     return problem.directions @ gradients, unit_rows(normals)[0]
 
 
+def geometry_of(problem: Smooth | Instance, z: Array, where: str) -> Geometry:
+    """The normal cone at z, in either form of a problem."""
+    if isinstance(problem, Instance):
+        return geometry_at(problem, z, where)
+    gradients, normals = local_geometry(problem, z, where)
+    return Geometry(gradients, normals, normals[:0])
+
+
 class CommonSet(ParameterSet):
     """The θ ∈ Θ with ∇f(z^k, θ) in the cone of the binding normals, for every k.
 
-    It is a linear program in the weights w = θ·basis_scale and the multipliers. Stationarity may
-    miss by twice the least residual that any θ attains, which absorbs the error in the points.
-    Extremes are exact for q = 1; otherwise they are refined from a probed set of vertices.
+    It is a linear program in the scaled weights w and the multipliers. Stationarity may miss by a
+    *band* of twice the least residual that any θ attains, which absorbs the error in the points.
+    Extremes are exact for nonnegative θ with q = 1 or a known term. Otherwise they are refined from
+    a probed set of vertices.
+
+    For linear problems, objectives that differ by a constant part count as one. For convex ones
+    they count as different, as two θ do that a dependent basis cannot tell apart.
     """
 
-    def __init__(self, problems: Sequence[Smooth], points: Array, names: Sequence[str]) -> None:
-        self.names, self._space = tuple(names), problems[0]
-        self._scale, self._constant = problems[0].basis_scale, constant_objectives(problems)
-        self.has_equalities = len(self._constant) > 0
-        self._blocks = [
-            local_geometry(problem, z, "This point" if len(points) == 1 else f"Point {k}")
-            for k, (problem, z) in enumerate(zip(problems, points))
-        ]
-        self._band = 1e-9
-        self._anchor_cuts = [np.ones(len(names)) / len(names) ** (1 - 1 / self._space.q)]
+    def __init__(
+        self,
+        problems: Sequence[Smooth | Instance],
+        points: Array,
+        names: Sequence[str],
+        space: WeightSpace | None = None,
+    ) -> None:
+        first = problems[0]
+        self.names = tuple(names)
+        if space is None:
+            assert isinstance(first, Smooth)
+            space = replace(first.space, constant=constant_objectives(cast(list[Smooth], problems)))
+        self._space = space
+        self.has_scale = space.has_scale
+        self._is_linear = isinstance(first, Smooth) and first.is_linear
+        self._ignored = space.constant if self._is_linear else space.constant[:0]
+        self.has_equalities = len(self._ignored) > 0
+        self.constant_parts = space.constant_parts[: 0 if self._is_linear else None]
+        self._read_conditions(problems, points)
+        self._anchor_cuts = [np.ones(len(names)) / len(names) ** (1 - 1 / space.q)]
         self._program: LinearProgram | None = None
-        if not self._space.signed:
+        self._is_too_far = False
+        if space.signed.any():
+            # w = 0 has no residual, so the error is read from the directions that nearly fit.
+            residuals = np.linalg.svd(self._tangential, compute_uv=False)
+            least = residuals[residuals < _MOST_RESIDUAL].max(initial=0)
+            self._band = 2 * least + (_LEAST_BAND if self._is_linear else _LEAST_CURVED_BAND)
+        else:
             self._band = np.inf
-            least = self._solve(np.zeros(len(names)), residual_cost=1.0)[1]
-            self._band, self._program = min(2 * least + 1e-9, 2 * _MOST_RESIDUAL), None
-            self._too_far = least > _MOST_RESIDUAL
+            least = self._solve(np.zeros(len(space.term_scale)), residual_cost=1.0)[1]
+            self._band = min(2 * least + _LEAST_BAND, 2 * _MOST_RESIDUAL)
+            self._program = None
+            self._is_too_far = least > _MOST_RESIDUAL
 
-    @property
+    def _read_conditions(self, problems: Sequence[Smooth | Instance], points: Array) -> None:
+        """Each point's conditions on w, without its multipliers wherever those are unique."""
+        scale = self._space.term_scale
+        tangential = []
+        facets = [np.zeros((0, len(scale)))]
+        self._degenerate: list[Geometry] = []
+        for k, (problem, z) in enumerate(zip(problems, points)):
+            geometry = geometry_of(problem, z, "This point" if len(points) == 1 else f"Point {k}")
+            geometry = geometry._replace(gradients=geometry.gradients / scale)
+            tangential.append(geometry.tangential())
+            rows = geometry.facets()
+            if rows is None:
+                self._degenerate.append(geometry)
+            else:
+                facets.append(rows)
+        self._facets = np.vstack(facets)
+        self._tangential = np.vstack(tangential)
+        if len(self._tangential) > len(scale):
+            self._tangential = np.linalg.qr(self._tangential, mode="r") / np.sqrt(len(points))
+
+    @cached_property
     def is_empty(self) -> bool:
         """Whether no objective makes all the points optimal."""
-        return (not self._space.signed and self._too_far) or self.dimension < 0
+        return self._is_too_far or not any(map(self._is_objective, self._spanning))
 
     @cached_property
     def dimension(self) -> int:
         return len(self._spanning) - 1
 
+    @property
+    def centre(self) -> Array:
+        """The scaled weights of a member that is well inside the set."""
+        return self._spanning.mean(axis=0)
+
     def contains(self, theta: Vector, tolerance: float = _MOST_RESIDUAL) -> bool:
-        direction, space = self._direction(theta), self._space
-        if np.linalg.norm(without_span(direction, self._constant)) < 1e-12:
+        space = self._space
+        theta = self._vector(theta) if space.has_scale else self._direction(theta)
+        if not space.allows(theta, _SIGN_TOLERANCE):
             return False
-        least_anchor = space.alpha * np.linalg.norm(direction, space.q) * (1 - 1e-3)
-        if not space.signed and (
-            direction.min() < -1e-9 or direction[space.anchor] < least_anchor - 1e-9
-        ):
-            return False
-        size = np.abs(direction) @ self._scale
-        for gradients, normals in self._blocks:
-            gradient = gradients @ direction / size
-            residual = np.linalg.norm(gradient - cone_weights(normals, gradient) @ normals)
-            if residual > (tolerance + self._band) * np.sqrt(len(gradient)):
-                return False
-        return True
+        weights = space.scaled(theta)
+        # A large constant part must not hide the residual of the rest.
+        weights = weights / np.abs(without_span(weights, space.constant)).sum()
+        residuals = [np.abs(self._tangential @ weights).max(initial=0)]
+        residuals.append(-(self._facets @ weights).min(initial=0))
+        residuals += [each.residual(each.gradients @ weights) for each in self._degenerate]
+        return bool(max(residuals) <= tolerance + 2 * self._band)
 
     def minimizer(self, cost: Array) -> Array:
-        """Dinkelbach's method for cost·θ/‖θ‖, from the best mixture of the known vertices."""
-        space, vertices = self._space, self._vertices
+        """Dinkelbach's method for cost·θ, a ratio in w, from the best mixture of the known vertices."""
+        space = self._space
+        vertices = self._vertices
         best = self._best_mixture(vertices, cost)
-        for _ in range(30):
-            slope = self._norm_gradient(best)
-            vertex = self._solve((cost - (cost @ best) * slope) / self._scale)[0] / self._scale
-            if not self._is_objective(vertex):
+        for _ in range(_MOST_DINKELBACH_STEPS):
+            if space.has_known_term:
+                slope = np.append(cost, -cost @ best)
+            else:
+                slope = cost - (cost @ best) * space.norm_gradient(best)
+            weights = self._solve(slope / space.term_scale)[0]
+            if not self._is_objective(weights):
                 break
-            vertices = np.vstack([vertices, space.normalised(vertex)])
+            vertices = np.vstack([vertices, space.unscaled(weights)])
             better = self._best_mixture(vertices, cost)
             if cost @ better > cost @ best - 1e-10 * np.abs(cost).max():
                 break
             best = better
         return space.admissible(best)
 
+    def _extreme(self, cost: Array) -> Array:
+        theta = self.minimizer(cost)
+        if not self._space.has_known_term:
+            return theta
+        weights = np.abs(self._space.scaled(theta))
+        is_unbounded = weights[:-1] > _UNBOUNDED * weights[-1]
+        return np.where(is_unbounded, np.copysign(np.inf, theta), theta)
+
     def _mix(self, rng: np.random.Generator, size: int) -> Array:
-        mixtures = rng.dirichlet(np.full(len(self._vertices), 0.5), size) @ self._vertices
-        return np.array([self._space.admissible(theta) for theta in mixtures])
+        space = self._space
+        vertices = self._vertices
+        shares = rng.dirichlet(np.full(len(vertices), 0.5), size)
+        if space.has_known_term:
+            # Mixed as directions, a vertex near infinity does not swamp the others.
+            shares /= [np.abs(space.scaled(vertex)).sum() for vertex in vertices]
+            shares /= shares.sum(axis=1, keepdims=True)
+        return np.array([space.admissible(theta) for theta in shares @ vertices])
 
     @cached_property
     def _spanning(self) -> Array:
-        threshold = max(1e-4, 300 * self._band)
-        return spanning_members(lambda cost: self._solve(cost)[0], self._constant, threshold)
+        separation = max(_LEAST_SEPARATION, _BANDS_APART * self._band)
+        return spanning_members(lambda cost: self._solve(cost)[0], self._ignored, separation)
 
     @cached_property
     def _vertices(self) -> Array:
-        probes = np.random.default_rng(0).normal(size=(8 * max(self.dimension, 0), len(self.names)))
+        shape = (8 * max(self.dimension, 0), len(self._space.term_scale))
+        probes = np.random.default_rng(0).normal(size=shape)
         weights = [*self._spanning, *(self._solve(probe)[0] for probe in probes)]
-        return np.array(
-            [self._space.normalised(w / self._scale) for w in weights if self._is_objective(w)]
-        )
+        return np.array([self._space.unscaled(w) for w in weights if self._is_objective(w)])
 
-    def _is_objective(self, theta: Array) -> bool:
-        length = np.linalg.norm(without_span(theta, self._constant))
-        return bool(length > 1e-4 * (1 if self._space.signed else np.linalg.norm(theta)))
+    def _is_objective(self, weights: Array) -> bool:
+        """Whether these weights are more than a constant, and more than the band's own width."""
+        varying = np.linalg.norm(without_span(weights, self._space.constant))
+        size = 1.0 if self._space.signed.any() else np.linalg.norm(weights)
+        return bool(varying > _LEAST_SEPARATION * size)
 
     def _best_mixture(self, vertices: Array, cost: Array) -> Array:
         """On a cone, cost·θ/‖θ‖ is least at a vertex unless it can be negative."""
-        values, q = vertices @ cost, self._space.q
-        if q == 1 or values.min() >= 0:
+        space = self._space
+        values = vertices @ cost
+        is_polytope = space.has_scale or (space.q == 1 and not space.signed.any())
+        if is_polytope or values.min() >= 0:
             return vertices[values.argmin()]
-        if q == 2:
+        if space.q == 2:
             return SignedSet(vertices, vertices[:0], self.names).minimizer(cost)
-        mixture = LinearProgram(vertices.T, -np.inf, 1.0, lower=0.0).minimize(values)
+        # Columns are the shares of the vertices, and then bounds on the mixture's absolute values.
+        identity = np.eye(space.size)
+        norm = identity if np.isinf(space.q) else np.ones((1, space.size))
+        blocks = [[vertices.T, -identity], [-vertices.T, -identity], [None, norm]]
+        limits = np.repeat([0.0, 1.0], [2 * space.size, len(norm)])
+        program = LinearProgram(_block_matrix(blocks), -np.inf, limits, lower=0.0)
+        mixture = program.minimize(np.append(values, np.zeros(space.size)))
         assert mixture is not None  # zero is feasible
-        return self._space.normalised(mixture.x @ vertices)
-
-    def _norm_gradient(self, theta: Array) -> Array:
-        if np.isinf(self._space.q):
-            return np.eye(len(theta))[theta.argmax()]
-        return np.ones(len(theta)) if self._space.q == 1 else theta / np.linalg.norm(theta)
+        return space.normalised(mixture.x[: len(vertices)] @ vertices)
 
     def _solve(self, cost: Array, residual_cost: float = 0.0) -> tuple[Array, float]:
-        """The weights with the least cost, and their residual.
+        """The scaled weights with the least cost, and their residual.
 
-        θ[anchor] ≥ α‖θ‖ is not linear for q = 2 or ∞, so its tangents are added as they fail.
+        θ[anchor] ≥ α‖θ‖ is not linear in general, so its tangents are added as they fail.
         """
-        space, size = self._space, len(self.names)
-        for _ in range(200):
+        space = self._space
+        size = len(space.term_scale)
+        for _ in range(_MOST_ANCHOR_CUTS):
             self._program = self._program or self._build()
             padded = np.zeros(self._program.width)
-            padded[:size], padded[-1] = cost / (np.abs(cost).max() or 1.0), residual_cost
+            padded[:size] = cost / (np.abs(cost).max() or 1.0)
+            padded[-1] = residual_cost
             best = self._program.minimize(padded, warm=False)
             if best is None:
                 raise SolverError("No admissible objective makes these points optimal.")
-            theta = best.x[:size] / self._scale
-            least_anchor = space.alpha * (1 - 1e-6) - 1e-8
-            if space.signed or space.normalised(theta)[space.anchor] >= least_anchor:
+            theta = space.unscaled(best.x[:size])
+            is_anchored = theta[space.anchor] >= space.alpha * (1 - 1e-6) - 1e-8
+            if not space.alpha or not theta.any() or is_anchored:
                 break
-            cut = self._norm_gradient(theta)
-            if any(np.allclose(cut, known, 0, 1e-9) for known in self._anchor_cuts):
+            cut = space.norm_gradient(theta)
+            if any(np.allclose(cut, known, 0, _LEAST_BAND) for known in self._anchor_cuts):
                 break  # what is left is within the linear program's tolerance
             self._anchor_cuts.append(cut)
             self._program = None
@@ -168,30 +261,59 @@ class CommonSet(ParameterSet):
         return best.x[:size], float(best.x[-1])
 
     def _build(self) -> LinearProgram:
-        """Columns are w, each point's multipliers, and the largest residual."""
-        space, size = self._space, len(self.names)
-        gradients = np.vstack([block[0] for block in self._blocks]) / self._scale
-        normals = sparse.block_diag([sparse.csr_array(block[1].T) for block in self._blocks])
-        ones = np.ones((len(gradients), 1))
-        # The cone is cut by a box if θ is signed, and by the simplex if not.
-        if space.signed:
-            cut = np.vstack([np.eye(size), self._constant])
-            upper = np.append(np.ones(size), np.zeros(len(self._constant)))
+        """Columns are w, the multipliers of the degenerate points, and the largest residual."""
+        space = self._space
+        degenerate = self._degenerate
+        balanced = np.vstack([self._tangential, *(each.gradients for each in degenerate)])
+        generators = sparse.block_diag(
+            [
+                sparse.csr_array((len(self._tangential), 0)),
+                *(sparse.csr_array(stack_rows(*each[1:]).T) for each in degenerate),
+            ]
+        )
+        least_multipliers = [
+            np.repeat([0, -np.inf], [each.normals.shape[0], each.equalities.shape[0]])
+            for each in degenerate
+        ]
+        cut, cut_lower, cut_upper = self._normalisation()
+        ones = np.ones((len(balanced), 1))
+        blocks = [
+            [balanced, -generators, ones],
+            [-balanced, generators, ones],
+            [self._facets, None, np.ones((len(self._facets), 1))],
+            [cut, None, None],
+        ]
+        conditions = 2 * len(balanced) + len(self._facets)
+        lower = np.concatenate([space.lower, [0] * space.has_known_term, *least_multipliers, [0]])
+        return LinearProgram(
+            _block_matrix(blocks),
+            np.append(np.zeros(conditions), cut_lower),
+            np.append(np.full(conditions, np.inf), cut_upper),
+            lower,
+            np.append(np.full(len(lower) - 1, np.inf), self._band),
+        )
+
+    def _normalisation(self) -> tuple[Array, Array, Array]:
+        """Rows and their limits that cut the cone: a box if θ is signed, and the simplex if not."""
+        space = self._space
+        size = len(space.term_scale)
+        if space.signed.any():
+            rows = np.vstack([np.eye(size), self._ignored])
+            upper = np.append(np.ones(size), np.zeros(len(self._ignored)))
             lower = -upper
         else:
-            anchor = np.eye(size)[space.anchor] - space.alpha * np.array(self._anchor_cuts)
-            cut = np.vstack([np.ones(size), anchor * self._scale[space.anchor] / self._scale])
-            lower = np.append(1.0, np.zeros(len(anchor)))
-            upper = np.append(1.0, np.full(len(anchor), np.inf))
-        blocks = [[gradients, -normals, ones], [-gradients, normals, ones], [cut, None, None]]
-        parts = [
-            [each if each is None else sparse.csr_array(each) for each in row] for row in blocks
-        ]
-        least_weight, count = -np.inf if space.signed else 0.0, normals.shape[1]
-        return LinearProgram(
-            sparse.block_array(parts),
-            np.append(np.zeros(2 * len(ones)), lower),
-            np.append(np.full(2 * len(ones), np.inf), upper),
-            np.append(np.full(size, least_weight), np.zeros(count + 1)),
-            np.append(np.full(size + count, np.inf), self._band),
+            rows = np.ones((1, size))
+            lower = upper = np.ones(1)
+        if not space.alpha:
+            return rows, lower, upper
+        anchor = np.eye(size)[space.anchor] - space.alpha * np.array(self._anchor_cuts)
+        return (
+            np.vstack([rows, anchor * space.scale[space.anchor] / space.scale]),
+            np.append(lower, np.zeros(len(anchor))),
+            np.append(upper, np.full(len(anchor), np.inf)),
         )
+
+
+def _block_matrix(blocks: list[list[object]]) -> sparse.csr_array:
+    parts = [[None if part is None else sparse.csr_array(part) for part in row] for row in blocks]
+    return sparse.block_array(parts, format="csr")

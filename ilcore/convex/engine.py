@@ -1,37 +1,47 @@
 """Convex IL, GIL and MGIL: local solves over binding patterns."""
 
 import math
-import time
+from contextlib import suppress
 from functools import cached_property
-from itertools import combinations
 
-import casadi as ca
 import numpy as np
 
-from ilcore.convex.ipopt import Program, as_settings
-from ilcore.convex.kkt import Builder, KKTProgram, Point, Rules, distance_term
-from ilcore.convex.problem import ConvexProblem
-from ilcore.convex.starts import (
-    best_of,
-    descents,
-    finish,
-    forward_starts,
-    nearly_stationary,
-    verifies,
+from ilcore.convex.fitting.choice import reported_theta
+from ilcore.convex.fitting.estimator import Estimator
+from ilcore.convex.fitting.misfit import Trial
+from ilcore.convex.fitting.patterns import (
+    Pattern,
+    Relaxation,
+    all_patterns,
+    nearest_pattern,
+    neighbours,
+    pattern_count,
+    relax,
+    rules_of,
 )
+from ilcore.convex.ipopt import as_settings
+from ilcore.convex.kkt import Point, Rules
+from ilcore.convex.problem import ConvexProblem
+from ilcore.convex.starts import nearly_stationary
 from ilcore.core.engine import Engine, Solver
 from ilcore.core.goals import Found, Goal, OutOfTime
 from ilcore.core.loss import Loss
 from ilcore.core.observations import Centroid, Observations, as_matrix
 from ilcore.core.problem import Multipliers
-from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.errors import InfeasibleError, SolverError
 from ilcore.support.checks import Array
 
+# A goal with more patterns than this gets a heuristic search, of so many patterns.
 MAX_PATTERNS = 2_000
+_HEURISTIC_PATTERNS = 80
+# The Gauss–Newton method tries each pattern from this many starts.
+_STARTS_PER_PATTERN = 3
+# The mean of the basis, which the aligned θ needs, is taken over at most this many observations.
+_MOST_AVERAGED = 20_000
 
 
 class ConvexEngine(Engine):
-    """One KKT program, built once and the same size for any K under squared loss."""
+    """Its work does not depend on the number of observations under squared loss."""
 
     solves = ConvexProblem
     problem: ConvexProblem
@@ -40,126 +50,192 @@ class ConvexEngine(Engine):
 
     def __init__(self, problem: ConvexProblem, loss: Loss, solver: Solver, X: Observations) -> None:
         super().__init__(problem, loss, "ipopt", X)
-        self.settings, self.tolerance = as_settings(solver), problem.smooth.tolerance
-        self.program = KKTProgram([problem.smooth], [loss], self.settings)
+        self.settings = as_settings(solver)
+        self.instance = problem.instance
+        self.tolerance = self.instance.tolerance
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        """Made on first use, since the deadline is set after the engine is."""
+        return Estimator([self.problem], [self.loss], self.settings, self.deadline)
+
+    def can_bind(self, rows: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(row for row in rows if self.instance.can_bind[self.instance.named_rows[row]])
 
     def search(self, goal: Goal) -> Found | None:
-        size = max(goal.count, goal.min_preferred)
-        if (count := math.comb(len(goal.relevant), size)) > MAX_PATTERNS:
-            raise InputError(
-                f"Binding {size} of {len(goal.relevant)} constraints gives {count:,} patterns, and a convex "
-                f"problem may have {MAX_PATTERNS:,}. Name fewer relevant constraints, or use MGIL."
-            )
-        patterns = [(*goal.inherited, *rows) for rows in combinations(goal.relevant, size)]
-        relaxed: list[tuple[float, Array, tuple[int, ...]]] = []
-        for on in filter(goal.is_met, patterns):
-            if relaxed and time.monotonic() > self.deadline:
-                break
-            if (nearest := self._relax(on)) is not None:
-                relaxed.append((*nearest, on))
-        relaxed.sort(key=lambda entry: entry[0])
-        complete = time.monotonic() <= self.deadline
-
-        best = None
-        for bound, z, on in relaxed:
-            if best and bound >= best.excess:
-                break
-            found = self._solve_pattern(goal, on, z)
-            best = found if found and (best is None or found.excess < best.excess) else best
-            if time.monotonic() > self.deadline:
-                break
-        if time.monotonic() > self.deadline:
-            if best is None:
-                raise OutOfTime
-            return best._replace(bound=relaxed[0][0] if complete else 0.0, status="time_limit")
-        if best is None and goal == Goal():
-            raise SolverError(
-                f"IPOPT failed from every start; the last ended with {self.program.failure}. "
-                "Check that some θ has an optimum, or pass solver=ilcore.Ipopt(verbose=True)."
-            )
-        return best._replace(bound=relaxed[0][0]) if best else None
+        if goal == Goal():
+            found: Found | None = self._nearest
+        elif pattern_count(goal) <= MAX_PATTERNS:
+            found = self._search_all(goal)
+        else:
+            found = self._search_nearby(goal)
+        if not self.estimator.is_late:
+            return found
+        if found is None:
+            raise OutOfTime
+        return found._replace(status="time_limit")
 
     def certify(self, found: Found) -> tuple[Array, Multipliers]:
         assert found.theta is not None
-        theta, objectives = found.theta, self.problem.parameter_set(found.z)
-        if objectives.dimension > 0:
-            aligned = objectives.minimizer(self._mean_basis(found.z))
-            theta = aligned if self._verifies(Point(aligned, found.z[None])) else theta
+        if isinstance(self.X, Centroid):
+            X = self.loss.mean[None]
+        else:
+            X = as_matrix(self.X, self.problem.observed_names, "")
+        rows = X[:: 1 + len(X) // _MOST_AVERAGED]
+        theta = reported_theta([self.problem], Point(found.theta, found.z[None]), [rows])
         return theta, self.problem.multipliers(found.z, theta)
 
-    def _solve_pattern(self, goal: Goal, on: tuple[int, ...], nearest: Array) -> Found | None:
-        smooth, rows = self.problem.smooth, np.arange(len(self.problem.row_names))
-        must_bind = np.isin(rows, on)
-        rules = Rules(must_bind, np.isin(rows, goal.relevant) & ~must_bind & goal.exact, goal.slack)
+    @cached_property
+    def _nearest(self) -> Found:
+        """IL's point."""
+        estimator = self.estimator
+        rules = rules_of(self.instance, Goal(), ())
+        # A first point comes before the bound, which time may not allow.
+        first = estimator.multistart.first if estimator.multistart else None
+        relaxed = Relaxation(0.0, self.instance.scales.inside)
+        if first is None or not estimator.is_late:
+            with suppress(OutOfTime):
+                relaxed = relax(self.instance, self.loss, rules, self.settings) or relaxed
+        ends = estimator.gauss_newton_ends(None if self.thorough else 1, relaxed.bound)
+        if estimator.uses_kkt and not (estimator.is_late and ends):
+            ends += self._kkt_ends(rules, relaxed.x)
+        found = estimator.best(ends)
+        if found is None:
+            raise estimator.failure()
+        return found._replace(z=found.z[0], bound=relaxed.bound)
 
-        def accepts(point: Point) -> bool:
-            slacks = self.problem.slacks(point.z[0])
-            binds = (slacks[rules.on] <= self.tolerance).all()
-            clear = (slacks[rules.off] >= goal.slack - self.tolerance).all()
-            return bool(binds and clear) and self._verifies(point)
+    def _search_all(self, goal: Goal) -> Found | None:
+        """Solve the patterns in order of their lower bounds, until those rule the rest out."""
+        relaxed: list[tuple[Relaxation, Pattern]] = []
+        is_complete = True
+        for pattern in all_patterns(goal):
+            if relaxed and self.estimator.is_late:
+                is_complete = False
+                break
+            relaxation = self._relax(goal, pattern)
+            if relaxation is not None:
+                relaxed.append((relaxation, pattern))
+        relaxed.sort(key=lambda entry: entry[0].bound)
+        least = relaxed[0][0].bound if relaxed and is_complete else 0.0
 
-        # Besides forward optima, start at the data, leaning on each of the nearest rows in turn.
-        count = self.settings.starts if not on else math.ceil(self.settings.starts / 2)
-        order = [row for row in np.argsort(self.problem.slacks(nearest)).tolist() if row not in on]
-        leaning = [[*on, *self.problem.binding_rows(nearest)], *([*on, row] for row in order)]
-        at_data = [
-            Point(nearly_stationary(smooth, nearest, rows), nearest[None])
-            for rows in leaning[: (count + 2) // 3]
-        ]
-        if not self.thorough:
-            end = next(descents(self.program, at_data, rules, self.deadline), None)
-            if found := best_of(self.program, [end and finish(self.program, end, accepts)]):
-                return found._replace(z=found.z[0])
-        forward = self._forward_starts
-        chosen = [at_data[0], *forward[: count - len(at_data)], *at_data[1:]]
-        ends = descents(self.program, chosen, rules, self.deadline)
-        found = best_of(self.program, [end and finish(self.program, end, accepts) for end in ends])
-        if found is None and time.monotonic() > self.deadline:
-            found = best_of(self.program, [point for point in forward if accepts(point)])
-            found = found and found._replace(starts=(0, 0))
-        return found and found._replace(z=found.z[0])
+        best = self._search_nearby(goal) if len(relaxed) > _HEURISTIC_PATTERNS else None
+        for relaxation, pattern in relaxed:
+            if best and (relaxation.bound >= best.excess or self.estimator.is_late):
+                break
+            best = _nearer(best, self._solve_pattern(goal, pattern, relaxation.x))
+            if self.estimator.is_late:
+                break
+        return best and best._replace(bound=least, status="local")
+
+    def _search_nearby(self, goal: Goal) -> Found | None:
+        """A local search over patterns, from those nearest to IL's point and to seeded optima."""
+        queue = neighbours(goal, self._margins(self._nearest))
+        queue += [nearest_pattern(goal, self._trial_margins(trial)) for trial in self._starts]
+        tried: set[Pattern] = set()
+        best = None
+        while queue and len(tried) < _HEURISTIC_PATTERNS and not self.estimator.is_late:
+            pattern = queue.pop(0)
+            if pattern in tried or not goal.is_met(pattern):
+                continue
+            tried.add(pattern)
+            relaxation = self._relax(goal, pattern)
+            if relaxation is None or (best and relaxation.bound >= best.excess):
+                continue
+            found = self._solve_pattern(goal, pattern, relaxation.x)
+            if found and _nearer(best, found) is found:
+                best = found
+                queue = neighbours(goal, self._margins(found)) + queue
+        return best and best._replace(bound=self._nearest.bound, status="heuristic")
+
+    def _relax(self, goal: Goal, pattern: Pattern) -> Relaxation | None:
+        return relax(self.instance, self.loss, rules_of(self.instance, goal, pattern), self.settings)
+
+    def _margins(self, found: Found) -> Array:
+        """For each of the problem's rows: its slack, or minus its multiplier if it binds."""
+        assert found.theta is not None
+        multipliers = self.problem.multipliers(found.z, found.theta)
+        rows = multipliers.rows * self.instance.scales.row_scale
+        bounds = np.pad(multipliers.bounds, (0, self.instance.size - len(found.z)))
+        forces = np.concatenate([rows, bounds, -bounds])[self.instance.named_rows]
+        return np.where(forces > 0, -forces, self.problem.slacks(found.z))
+
+    def _trial_margins(self, trial: Trial) -> Array:
+        assert self.estimator.multistart is not None
+        return self.estimator.multistart.misfit.margins(trial, 0)[self.instance.named_rows]
 
     @cached_property
-    def _forward_starts(self) -> list[Point]:
-        return forward_starts(self.program, self.settings, self.deadline)
+    def _starts(self) -> list[Trial]:
+        """IL's point, and the optima of the seeded θ."""
+        multistart = self.estimator.multistart
+        if multistart is None or multistart.first is None:
+            return []
+        assert self._nearest.theta is not None
+        return [multistart.evaluate(self._nearest.theta) or multistart.first, *multistart.seeded]
+
+    def _solve_pattern(self, goal: Goal, pattern: Pattern, nearest: Array) -> Found | None:
+        estimator = self.estimator
+        rules = rules_of(self.instance, goal, pattern)
+        ends: list[Point | None] = []
+        if estimator.multistart is not None and self._starts:
+            others = sorted(self._starts[1:], key=lambda trial: self._miss(trial, rules))
+            for start in [self._starts[0], *others][:_STARTS_PER_PATTERN]:
+                point = estimator.as_point(estimator.multistart.descend(start, rules))
+                ends.append(point if self._meets(point, rules) else None)
+        if estimator.uses_kkt:
+            ends += self._kkt_ends(rules, nearest)
+        found = estimator.best(ends)
+        return found and found._replace(z=found.z[0])
+
+    def _miss(self, trial: Trial, rules: Rules) -> float:
+        """How far a forward optimum is from a pattern."""
+        assert self.estimator.multistart is not None
+        margins = self.estimator.multistart.misfit.margins(trial, 0)
+        return float(np.append(margins[rules.on], rules.slack - margins[rules.off]).clip(0).sum())
+
+    def _meets(self, point: Point, rules: Rules) -> bool:
+        x = self.instance.lift(point.z[0])
+        slacks = self.instance.slacks(x, self.instance.linearise(x))
+        binds = (slacks[rules.on] <= self.tolerance).all()
+        return bool(binds and (slacks[rules.off] >= rules.slack - self.tolerance).all())
+
+    def _kkt_ends(self, rules: Rules, nearest: Array) -> list[Point | None]:
+        """Where the KKT program ends, from forward optima and from the data's projection."""
+        estimator = self.estimator
+        smooth = self.problem.smooth
+        rows = self.instance.can_bind
+        own_rules = Rules(rules.on[rows], rules.off[rows], rules.slack)
+
+        def accepts(point: Point) -> bool:
+            return self._meets(point, rules) and self._verifies(point)
+
+        # From the projection, lean on the rows that bind there, and then on each near row in turn.
+        on = np.flatnonzero(own_rules.on).tolist()
+        count = math.ceil(self.settings.starts / 2) if on else self.settings.starts
+        slacks = smooth.slacks(nearest)[0]
+        order = [row for row in np.argsort(slacks).tolist() if row not in on]
+        leaning = [[*on, *np.flatnonzero(slacks <= self.tolerance)], *([*on, row] for row in order)]
+        at_data = [
+            Point(nearly_stationary(smooth, nearest, each), nearest[None])
+            for each in leaning[: (count + 2) // 3]
+        ]
+        if not self.thorough:
+            ends = estimator.kkt_ends(at_data[:1], own_rules, accepts)
+            if any(ends):
+                return ends
+        forward = estimator.forward_starts
+        chosen = [at_data[0], *forward[: count - len(at_data)], *at_data[1:]]
+        ends = estimator.kkt_ends(chosen, own_rules, accepts)
+        if estimator.is_late and not any(ends):
+            return [point for point in forward if accepts(point)]
+        return ends
 
     def _verifies(self, point: Point) -> bool:
+        z = point.z[0, : len(self.problem.variable_names)]
         try:
-            return verifies([self.problem], point) and bool(self.problem.parameter_set(point.z[0]))
+            return self.estimator.verifies(point) and bool(self.problem.parameter_set(z))
         except (SolverError, InfeasibleError):
             return False
 
-    @cached_property
-    def _projection(self) -> tuple[Program, Builder, list[bool]]:
-        smooth, builder = self.problem.smooth, Builder()
-        y = builder.variable("y", len(smooth.directions), *smooth.box)
-        g = smooth.scaled(y)[2]
-        builder.require("feasibility", g, upper=np.where(smooth.is_bound, np.inf, 0))
-        objective = distance_term(builder, smooth, self.loss, y)
-        is_affine = [ca.is_linear(g[row], y) for row in range(g.numel())]
-        return Program(builder.nlp(objective, ca.SX(0, 1)), self.settings), builder, is_affine
 
-    def _relax(self, on: tuple[int, ...]) -> tuple[float, Array] | None:
-        """A convex lower bound on a pattern, with its point: bind only the rows that are affine."""
-        (program, builder, is_affine), smooth = self._projection, self.problem.smooth
-        bounds = builder.bounds()
-        bounds["lbg"][[row for row in on if is_affine[row]]] = -1e-9
-        answer = program(self.deadline, **bounds)
-        if answer.status == "Infeasible_Problem_Detected" and on:
-            return None
-        if not answer.solved:
-            return 0.0, smooth.inside
-        z = smooth.point(answer.x[builder.places["y"]])
-        return self.loss.excess(z) * (1 - 1e-6), z
-
-    def _mean_basis(self, z: Array) -> Array:
-        """The mean of φ over the observations in its domain; for a Centroid, φ at the mean."""
-        names = self.problem.variable_names
-        X = self.loss.mean[None] if isinstance(self.X, Centroid) else as_matrix(self.X, names, "")
-        x = ca.SX.sym("x", len(names))
-        basis = ca.Function("basis", [x], [self.problem.smooth.function(x)[0]])
-        values = np.vstack(
-            [basis(part.T).full().T for part in np.array_split(X, 1 + len(X) // 10_000)]
-        )
-        defined = values[np.isfinite(values).all(axis=1)]
-        return defined.mean(axis=0) if len(defined) else basis(z).full().ravel()
+def _nearer(best: Found | None, other: Found | None) -> Found | None:
+    return other if other and (best is None or other.excess < best.excess) else best

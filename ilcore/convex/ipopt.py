@@ -1,6 +1,7 @@
 """IPOPT's settings, and one way to call it."""
 
 import math
+import threading
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -25,11 +26,16 @@ _DEFAULTS = {
 }
 # A solve may run this many seconds past its deadline before IPOPT is set up with a new limit.
 _LATE_SECONDS = 0.25
+# Neither a CasADi solver nor the MUMPS inside IPOPT may run in two threads at once.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Ipopt(SolverSettings):
-    """Pass as ``solver=`` to set the number of starts, their seed, IPOPT's log and its options."""
+    """Pass as ``solver=`` to set the number of starts, their seed, IPOPT's log and its options.
+
+    With ``verbose`` or ``options``, every forward problem goes to IPOPT, even a small one.
+    """
 
     starts: int = 8
     seed: int = 0
@@ -59,6 +65,7 @@ class Answer(NamedTuple):
     value: float
     duals: Array
     status: str
+    bound_duals: Array | None = None
 
     @property
     def solved(self) -> bool:
@@ -68,13 +75,19 @@ class Answer(NamedTuple):
 
 
 class Program:
-    """A nonlinear program, built once and solved with different bounds and parameters."""
+    """A nonlinear program, built once and solved with different bounds and parameters.
+
+    ``nlp`` is as CasADi takes it, and may also hold the function ``hess_lag``.
+    """
 
     def __init__(self, nlp: dict[str, ca.SX], settings: Ipopt, **tuning: float | str) -> None:
         ipopt = _DEFAULTS | {"print_level": 5 * settings.verbose} | tuning | dict(settings.options)
         quiet = {"print_time": False, "show_eval_warnings": settings.verbose, "calc_lam_p": False}
         # Fixed variables can make equalities outnumber the free ones, which CasADi warns of.
         quiet["inputs_check"] = False
+        nlp = dict(nlp)
+        if "hess_lag" in nlp:
+            quiet["hess_lag"] = nlp.pop("hess_lag")
         self._options, self._quiet = ipopt, quiet
         self._limited: tuple[float, ca.Function] | None = None
         try:
@@ -83,14 +96,15 @@ class Program:
             raise SolverError(f"IPOPT could not be set up: {str(error).splitlines()[-1]}") from None
 
     def __call__(self, deadline: float = math.inf, **arguments: Array | float) -> Answer:
-        solver = self._solver if math.isinf(deadline) else self._within(deadline - time.monotonic())
-        result = solver(**arguments)
-        status = solver.stats()["return_status"]
+        with _ONE_AT_A_TIME:
+            seconds = deadline - time.monotonic()
+            solver = self._solver if math.isinf(seconds) else self._within(seconds)
+            result = solver(**arguments)
+            status = solver.stats()["return_status"]
         if status == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi hands Ctrl-C to IPOPT as an exception
-        return Answer(
-            result["x"].full().ravel(), float(result["f"]), result["lam_g"].full().ravel(), status
-        )
+        x, duals, bound_duals = (result[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
+        return Answer(x, float(result["f"]), duals, status, bound_duals)
 
     def _within(self, seconds: float) -> ca.Function:
         """IPOPT's limit is fixed at set-up, so set it up again, from the same derivatives."""

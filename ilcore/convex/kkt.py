@@ -1,4 +1,9 @@
-"""The KKT system as a nonlinear program: one block for IL, and one per observation for ICO.
+"""The paper's KKT system as a nonlinear program: one block for IL, and one per observation for ICO.
+
+    min Σ_k D_k(z^k)   subject to   ∇f(z^k, θ) + ∇g(z^k) λ^k = 0,   0 ≤ λ^k ⊥ g(z^k) ≤ 0,   θ ∈ Θ
+
+It is the reference that the Gauss–Newton method is checked against, and the method for an
+objective with many optima.
 
 Complementarity has no interior, so IPOPT on the raw system stops at whichever face it meets
 first. Here it is relaxed to λ_i·(−g_i) ≤ t, with t driven toward zero; the pattern that this
@@ -16,11 +21,15 @@ import numpy as np
 from ilcore.convex.common_set import constant_objectives
 from ilcore.convex.ipopt import Ipopt, Program
 from ilcore.convex.smooth import Smooth
+from ilcore.convex.weights import LEAST_KNOWN_SHARE
 from ilcore.core.loss import AbsoluteLoss, Loss
 from ilcore.numerics.cones import cone_weights
 from ilcore.support.checks import Array, Mask, Record
 
 _LAST_RELAXATION = 1e-9
+# The least squared length of the part of the weights that is not constant on the region.
+_LEAST_VARYING = 1e-4
+_ROUNDING = 1e-6
 
 Side = Array | float
 
@@ -80,7 +89,8 @@ class Builder:
 
 def distance_term(builder: Builder, problem: Smooth, loss: Loss, y: ca.SX) -> ca.SX:
     """D(z) less its floor, per observation and in units of the problem's length."""
-    offset, weight = (problem.point(y) - loss.centre) / problem.length, loss.weights.mean()
+    offset = (problem.point(y)[problem.observed.tolist()] - loss.centre) / problem.length
+    weight = loss.weights.mean()
     if not isinstance(loss, AbsoluteLoss):
         return ca.dot(ca.DM(loss.weights / weight), offset**2)
     variable, sign, width, slope = loss.pieces
@@ -98,13 +108,23 @@ def coordinates_of(problems: Sequence[Smooth], y: Array) -> Iterator[tuple[Smoot
 
 
 def exclude_constant_objectives(builder: Builder, problems: Sequence[Smooth], theta: ca.SX) -> None:
-    """Keep a linear θ out of the span of the equalities."""
-    if len(constant := constant_objectives(problems)):
-        inside = ca.DM(constant) @ theta
-        if problems[0].signed:
-            builder.require("constant", inside, 0, 0)
-        else:
-            builder.require("constant", ca.sumsqr(theta) - ca.sumsqr(inside), 1e-4)
+    """Keep the scaled weights ``theta`` away from those whose objective is constant."""
+    constant = constant_objectives(problems)
+    if not len(constant):
+        return
+    inside = ca.DM(constant) @ theta
+    if can_drop_constant(problems):
+        builder.require("constant", inside, 0, 0)
+    else:
+        builder.require("constant", ca.sumsqr(theta) - ca.sumsqr(inside), _LEAST_VARYING)
+
+
+def can_drop_constant(problems: Sequence[Smooth]) -> bool:
+    """Whether every θ stays in Θ without its constant part, as when that part is all signed."""
+    constant = constant_objectives(problems)
+    is_signed = np.zeros(constant.shape[1], bool)
+    is_signed[: problems[0].space.size] = problems[0].space.signed
+    return bool(np.allclose(constant[:, ~is_signed], 0))
 
 
 class KKTProgram:
@@ -148,7 +168,8 @@ class KKTProgram:
 
     def excess(self, z: Array) -> float:
         """The distance of these decisions, less the floor."""
-        return sum(loss.excess(point) for loss, point in zip(self.losses, z))
+        observed = z[:, self.problems[0].observed]
+        return sum(loss.excess(point) for loss, point in zip(self.losses, observed))
 
     def descend(
         self, start: Point, rules: Rules, relaxation: float, deadline: float
@@ -194,21 +215,25 @@ class KKTProgram:
 
     def unpack(self, x: Array) -> Point:
         """θ and the decisions in IPOPT's vector."""
-        places, space = self._builder.places, self.problems[0]
+        places = self._builder.places
+        space = self.problems[0].space
         z = [problem.point(y) for problem, y in coordinates_of(self.problems, x[places["y"]])]
-        return Point(space.admissible(x[places["weight"]] / space.basis_scale), np.array(z))
+        return Point(space.admissible(space.unscaled(x[places["weight"]])), np.array(z))
 
     def _pack(self, start: Point) -> Array:
-        places, space = self._builder.places, self.problems[0]
-        x, weights = np.zeros(len(self._builder.bounds()["lbx"])), start.theta * space.basis_scale
-        x[places["weight"]] = weights = weights / np.linalg.norm(weights, 2 if space.signed else 1)
+        places = self._builder.places
+        space = self.problems[0].space
+        x = np.zeros(len(self._builder.bounds()["lbx"]))
+        weights = space.scaled(start.theta)
+        weights /= np.linalg.norm(weights, 2 if space.signed.any() else 1)
+        x[places["weight"]] = weights
         duals = []
         for problem, z in zip(self.problems, start.z):
             _, gradients, _, normals = problem.evaluate(z)
             near = problem.slacks(z)[0] < 1e-3 * problem.length
             inward = -(normals / problem.constraint_scale[:, None]) @ problem.directions.T
             finite = np.nan_to_num(gradients, posinf=0, neginf=0)
-            gradient = problem.directions @ finite @ (weights / space.basis_scale)
+            gradient = problem.directions @ finite @ (weights / space.term_scale)
             duals.append(cone_weights(inward * near[:, None], gradient))
         x[places["dual"]] = np.concatenate(duals)
         x[places["y"]] = np.concatenate([p.coordinates(z) for p, z in zip(self.problems, start.z)])
@@ -217,12 +242,21 @@ class KKTProgram:
     def _objective_weights(self) -> ca.SX:
         """θ_j times its basis function's typical gradient. Optimality ignores θ's scale, so these
         are normalised in the way that suits IPOPT, and θ is put to its own norm afterwards."""
-        builder, space = self._builder, self.problems[0]
-        weights = builder.variable("weight", len(space.basis_scale), -np.inf if space.signed else 0)
-        builder.require("norm", ca.sumsqr(weights) if space.signed else ca.sum1(weights), 1, 1)
+        builder = self._builder
+        space = self.problems[0].space
+        lower = np.append(space.lower, [LEAST_KNOWN_SHARE] * space.has_known_term)
+        weights = builder.variable("weight", len(lower), lower)
+        builder.require("norm", ca.sumsqr(weights) if space.signed.any() else ca.sum1(weights), 1, 1)
         exclude_constant_objectives(builder, self.problems, weights)
-        theta = weights * (space.basis_scale[space.anchor] / space.basis_scale)
         if space.alpha:
-            norm = {1: ca.sum1(theta), 2: ca.norm_2(theta), np.inf: theta}[space.q]
+            theta = weights * (space.scale[space.anchor] / space.scale)
+            sizes = absolute_values(theta, space.signed)
+            norm = {1: ca.sum1(sizes), 2: ca.norm_2(theta), np.inf: sizes}[space.q]
             builder.require("anchor", theta[space.anchor] - space.alpha * norm, 0)
         return weights
+
+
+def absolute_values(theta: ca.SX, signed: Mask) -> ca.SX:
+    """|θ|, with the kink of each signed entry rounded so that IPOPT can cross it."""
+    entries = zip(theta.nonzeros(), signed)
+    return ca.vertcat(*(ca.hypot(each, _ROUNDING) if is_signed else each for each, is_signed in entries))

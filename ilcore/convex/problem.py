@@ -1,62 +1,81 @@
 """The convex forward problem."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
-import casadi as ca
 import numpy as np
 
 from ilcore.convex.common_set import CommonSet
+from ilcore.convex.convexity import check_convexity
+from ilcore.convex.formulation import Expressions, Symbol, formulate
+from ilcore.convex.forward.optimum import Objective, Optimum, kkt_residuals
+from ilcore.convex.forward.solver import INFEASIBLE, UNBOUNDED, residual_limits, solve_forward
+from ilcore.convex.forward.solver import STATIONARITY_TOLERANCE as STATIONARITY_TOLERANCE
+from ilcore.convex.geometry import with_multipliers
+from ilcore.convex.instance import Instance
+from ilcore.convex.ipopt import Ipopt
+from ilcore.convex.records import arguments_of, record_of
+from ilcore.convex.scaling import measured_instance, measured_space
 from ilcore.convex.smooth import Smooth
-from ilcore.convex.survey import interior_point, require_convex, sample_region, simple_bounds
-from ilcore.convex.tape import record, replay
+from ilcore.convex.weights import WeightSpace
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.linear.listing import require_within_limits
-from ilcore.numerics.cones import cone_weights, unit_rows
-from ilcore.support.checks import (
-    Array,
-    Mask,
-    Record,
-    Vector,
-    as_count,
-    as_names,
-    as_number,
-    as_vector,
-    listed,
-)
+from ilcore.linear.changes import Changes, changed_sides
+from ilcore.linear.problem import Bounds, as_bound
+from ilcore.numerics.matrices import row_lengths
+from ilcore.support.checks import Array, Record, Selection, Vector, as_vector, listed
 
-# Relative to the typical gradient of f(·, θ) over the region.
-STATIONARITY_TOLERANCE = 1e-5
-_SAVED = ("anchor", "alpha", "variable_names", "constraint_names")
+Functions = Expressions
 
-Functions: TypeAlias = ca.SX | Sequence[ca.SX]
+_NORM_TOLERANCE = 1e-8
+# Observations that miss a constraint by this many times the region's size have the wrong units.
+_FAR = 20
+# A table's scales are measured on its most typical row; if that has no point, on the next few.
+_ROWS_TRIED = 5
 
 
 class ConvexProblem(Problem):
     r"""A convex forward problem whose weights θ are unknown.
 
-    .. math:: \min\ \sum_j \theta_j \phi_j(x) \quad \text{s.t. } g(x) \le 0, \qquad
-        \Theta = \{\theta \ge 0 : \lVert \theta \rVert_q = 1,\ \theta_{j_0} \ge \alpha\}
+    .. math:: \min_x\ \phi_0(x, u) + \sum_j \theta_j \phi_j(x, u) \quad \text{s.t. } g(x, u) \le 0,
+        \quad h(x, u) = 0, \quad l \le x \le b
 
-    Convexity is checked at sampled points, which can refute it but not prove it.
+    Without a known term φ₀, θ is in Θ = {θ ≥ 0 : ‖θ‖_q = 1, θ[anchor] ≥ α}. With one, θ ≥ 0 has
+    that term's units and is not normalised. Convexity is checked at sampled points, which can
+    refute it but not prove it.
 
     Parameters
     ----------
-    x : casadi.SX
+    x : casadi.SX or casadi.MX
         The symbol for the n variables.
-    basis, constraints : expressions in x
-        φ and g, smooth and convex. The region must have an interior.
+    basis, constraints : expressions
+        φ and g, convex in x. Kinks from ``fabs``, ``fmax`` and ``fmin`` are solved exactly.
     q : 1, 2 or inf
         The norm that fixes the scale of θ.
     anchor, alpha
-        j₀ and α: a basis function that is not constant, and its least weight.
-    variable_names, constraint_names, basis_names : optional
-        By default x0, c0, phi0 and so on.
+        A basis function that is not constant, and its least weight. A signed one has none.
+    equalities : expressions
+        h, affine in x. They may be redundant.
+    lower, upper : one number or n, optional
+        The bounds l and b, as in :class:`LinearProblem`.
+    context : symbol or list of symbols, optional
+        u, whatever changes between observations. :meth:`vary` gives it values.
+    known_term : expression, optional
+        φ₀, a convex term of weight 1.
+    signed : names or indices
+        Affine basis functions whose weights may be negative.
+    observed : names or indices, optional
+        The variables that the observations hold, in that order. The others are latent.
+    variable_names, constraint_names, equality_names, basis_names, context_names : optional
+        By default x0, c0, eq0, phi0 and so on, and the names of the context's symbols.
 
     Examples
     --------
+    >>> import casadi as ca
     >>> x = ca.SX.sym("x", 2)
     >>> disc = ConvexProblem(x, [-x[0], -x[1]], [ca.sumsqr(x) - 1])
     >>> disc.solve([3, 4]).round(6).tolist()
@@ -70,183 +89,335 @@ class ConvexProblem(Problem):
 
     def __init__(
         self,
-        x: ca.SX,
-        basis: Functions,
-        constraints: Functions = (),
+        x: Symbol,
+        basis: Expressions,
+        constraints: Expressions = (),
         q: float = 1,
         anchor: int = 0,
         alpha: float = 1e-6,
         *,
+        equalities: Expressions = (),
+        lower: Bounds = None,
+        upper: Bounds = None,
+        context: Expressions | None = None,
+        known_term: Symbol | None = None,
+        signed: Selection = (),
+        observed: Selection | None = None,
         variable_names: Iterable[str] | None = None,
         constraint_names: Iterable[str] | None = None,
+        equality_names: Iterable[str] | None = None,
         basis_names: Iterable[str] | None = None,
+        context_names: Iterable[str] | None = None,
     ) -> None:
-        x, phi, g = _as_expressions(x, basis, constraints)
-        if q not in (1, 2, np.inf, "inf"):
-            raise InputError(f"q must be 1, 2 or inf, not {q!r}.")
-        if as_count(anchor, "anchor") >= phi.numel():
-            raise InputError(f"anchor must be below {phi.numel()}, the number of basis functions.")
-        self.q, self.anchor, self.alpha = float(q), int(anchor), as_number(alpha, "alpha", 0, 1)
-        self.variable_names = as_names(variable_names, x.numel(), "x", "variable_names")
-        self.parameter_names = as_names(basis_names, phi.numel(), "phi", "basis_names")
-        self.constraint_names = as_names(constraint_names, g.numel(), "c", "constraint_names")
-        self.row_names = self.constraint_names
-        if not ca.depends_on(phi[self.anchor], x):
-            raise InputError("The anchor must be a basis function that is not constant.")
-
-        bounds = simple_bounds(x, g)
-        inside = interior_point(x, g, *bounds[:2], self.constraint_names)
-        # Scales come from where optima lie, which loose bounds such as ±1e6 say nothing about.
-        reach = 3 * (1 + np.abs(inside).max())
-        self.smooth = self._survey(x, phi, g, bounds, inside, reach)
-        middle = self.smooth.solve(1 / self.smooth.basis_scale)
-        if middle.solved and (far := np.abs(middle.x - inside).max()) > 3 * reach:
-            self.smooth = self._survey(x, phi, g, bounds, inside, 2 * far)
-
-    def _survey(
-        self,
-        x: ca.SX,
-        phi: ca.SX,
-        g: ca.SX,
-        bounds: tuple[Array, Array, Mask],
-        inside: Array,
-        reach: float,
-    ) -> Smooth:
-        samples, length = sample_region(x, g, inside, reach)
-        labels = [f"The constraint {name!r}" for name in self.constraint_names]
-        labels += [f"The basis function {name!r}" for name in self.parameter_names]
-        scales = require_convex(x, ca.vertcat(g, phi), samples, labels)
-        outputs = [phi, ca.jacobian(phi, x).T, g, ca.jacobian(g, x).T]
-        lower, upper, is_bound = bounds
-        return Smooth(
-            function=ca.Function("problem", [x], outputs),
-            inside=(inside + samples.mean(axis=0)) / 2,
-            directions=np.eye(x.numel()),
-            length=length,
-            basis_scale=scales[g.numel() :],
-            constraint_scale=scales[: g.numel()],
-            lower=lower,
-            upper=upper,
-            is_bound=is_bound,
-            q=self.q,
-            anchor=self.anchor,
-            alpha=self.alpha,
+        expressions = {
+            "basis": basis,
+            "known_term": () if known_term is None else known_term,
+            "constraints": constraints,
+            "equalities": equalities,
+        }
+        names = {
+            "variable_names": variable_names,
+            "constraint_names": constraint_names,
+            "equality_names": equality_names,
+            "basis_names": basis_names,
+            "context_names": context_names,
+        }
+        written = formulate(x, context, expressions, names, signed, observed, (q, anchor, alpha))
+        self.formulation = written
+        self.q = written.space.q
+        self.anchor = written.space.anchor
+        self.alpha = written.space.alpha
+        self.variable_names = written.variable_names
+        self.parameter_names = written.basis_names
+        self.constraint_names = written.constraint_names
+        self.equality_names = written.equality_names
+        self.context_names = written.context_names
+        self._set_sides(
+            np.full(len(self.context_names), np.nan),
+            as_bound(lower, self.variable_names, "lower", -1),
+            as_bound(upper, self.variable_names, "upper", 1),
         )
+        self._instance = None if self.context_names else self._measured()
+
+    def _set_sides(self, context: Array, lower: Array, upper: Array) -> None:
+        self.context = context
+        self.lower = lower
+        self.upper = upper
+        for array in (context, lower, upper):
+            array.flags.writeable = False
+        names = np.array(self.variable_names, dtype=object)
+        bounds = [*names[np.isfinite(lower)] + ".lower", *names[np.isfinite(upper)] + ".upper"]
+        self.row_names = (*self.constraint_names, *bounds)
+
+    def _lifted_bounds(self) -> tuple[Array, Array]:
+        functions = self.formulation.functions
+        free = np.full(functions.size - functions.own_size, np.inf)
+        return np.append(self.lower, -free), np.append(self.upper, free)
+
+    def _measured(self) -> Instance:
+        written = self.formulation
+        return measured_instance(
+            written.functions,
+            self.context,
+            *self._lifted_bounds(),
+            written.observed,
+            written.all_row_names,
+        )
+
+    @property
+    def instance(self) -> Instance:
+        """The problem as numbers, for the solvers."""
+        if self._instance is None:
+            raise InputError(
+                f"The context {listed(self.context_names, 4)} has no values yet. Give them with "
+                "problem.vary(table), and use the problems that it returns."
+            )
+        return self._instance
+
+    @cached_property
+    def space(self) -> WeightSpace:
+        """Θ, with this problem's scales."""
+        return measured_space(self.formulation.space, [self.instance])
+
+    @cached_property
+    def smooth(self) -> Smooth:
+        """The dense form that the KKT program takes."""
+        return Smooth.of_instance(self.instance, self.space)
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        return tuple(self.variable_names[j] for j in self.formulation.observed)
+
+    @staticmethod
+    def from_cvxpy(cvxpy_problem: Any, weights: Any, **options: Any) -> "ConvexProblem":
+        """A CVXPY problem whose objective is linear in the Parameters ``weights``, which are θ.
+
+        Any other Parameter becomes the context. The ``options``, such as ``observed``, go to
+        :class:`ConvexProblem`. The manual lists the atoms that are read.
+
+        >>> import cvxpy as cp
+        >>> x, w = cp.Variable(2), cp.Parameter(2, nonneg=True)
+        >>> split = cp.Problem(cp.Minimize(w @ cp.square(x)), [cp.sum(x) == 3])
+        >>> ConvexProblem.from_cvxpy(split, w).solve([1, 2]).round(6).tolist()
+        [2.0, 1.0]
+        """
+        try:
+            from ilcore.convex.from_cvxpy.reader import read_cvxpy
+        except ModuleNotFoundError as error:
+            raise InputError(f"from_cvxpy needs CVXPY: pip install cvxpy ({error}).") from None
+        arguments, values = read_cvxpy(cvxpy_problem, weights)
+        problem = ConvexProblem(**arguments | options)
+        return problem if values is None else problem.vary([list(values.values())])[0]
+
+    def vary(self, table: "Changes | Array") -> list[Self]:
+        """One problem for each row of a table of what changes between observations.
+
+        A column is named after an entry of the context, or a bound such as ``x0.upper``. Columns
+        named after variables are passed over, so a history can be one table. A plain array holds the
+        context, in order.
+
+        >>> import casadi as ca
+        >>> x, demand = ca.SX.sym("x", 2), ca.SX.sym("demand")
+        >>> split = ConvexProblem(x, x**2, equalities=ca.sum1(x) - demand, context=demand)
+        >>> days = split.vary({"demand": [30, 90], "x0.upper": [50, 50]})
+        >>> [day.solve([1, 2]).round(6).tolist() for day in days]
+        [[20.0, 10.0], [50.0, 40.0]]
+        """
+        current = np.concatenate([self.context, self.lower, self.upper])
+        names = self.context_names
+        table = _with_column_names(table, names)
+        sides = changed_sides(table, current, names, self.variable_names, "context entry or bound")
+        missing = [name for name, value in zip(names, sides[0]) if np.isnan(value)]
+        if missing:
+            raise InputError(f"The table has no column for {listed(missing)} of the context.")
+        return self.with_sides(sides)
+
+    def with_sides(self, sides: Array) -> list[Self]:
+        """One problem for each row of the context, ``lower`` and ``upper``, end to end."""
+        ends = np.cumsum([len(self.context), len(self.lower)])
+        distinct, position = np.unique(sides, axis=0, return_inverse=True)
+        problems = []
+        for row in distinct:
+            other = copy.copy(self)
+            for cached in ("space", "smooth"):
+                vars(other).pop(cached, None)
+            other._set_sides(*np.split(row, ends))
+            problems.append(other)
+        varied = [problems[k] for k in position.ravel()]
+        for k, other in enumerate(varied):
+            if (other.lower > other.upper).any():
+                name = self.variable_names[int(np.argmax(other.lower > other.upper))]
+                raise InputError(f"In row {k}, the lower bound of {name!r} is above its upper bound.")
+
+        typical = _typical_instance(varied, sides)
+        for other in problems:
+            lower, upper = other._lifted_bounds()
+            other._instance = replace(typical, context=other.context, lower=lower, upper=upper)
+        _require_convex_contexts(varied)
+        return varied
 
     @staticmethod
     def from_record(saved: Record) -> "ConvexProblem":
         """The inverse of :meth:`to_record`."""
-        x = ca.SX.sym("x", len(saved["variable_names"]))
-        basis, constraints = (replay(x, saved[key]) for key in ("basis", "constraints"))
-        settings = {key: saved[key] for key in (*_SAVED, "basis_names")}
-        return ConvexProblem(x, basis, constraints, float(saved["q"]), **settings)
+        return ConvexProblem.from_records([saved])[0]
+
+    @staticmethod
+    def from_records(saved: Sequence[Record]) -> "list[ConvexProblem]":
+        """Problems that share their formulation, which is compiled once."""
+        arguments, sides = arguments_of(saved)
+        problem = ConvexProblem(**arguments)
+        is_whole = len(saved) == 1 and not problem.context_names
+        return [problem] if is_whole else problem.with_sides(sides)
 
     def to_record(self) -> Record:
-        x = ca.SX.sym("x", len(self.variable_names))
-        basis, _, constraints, _ = self.smooth.function(x)
-        tapes = {"basis": record(x, basis), "constraints": record(x, constraints)}
-        own = {"kind": "convex", "q": str(self.q), "basis_names": self.parameter_names}
-        return own | tapes | {key: getattr(self, key) for key in _SAVED}
+        return record_of(self.formulation, self.instance.context, self.lower, self.upper)
 
     def solve(self, theta: Vector) -> Array:
-        """The forward problem: a point that minimises f(x, θ), verified."""
+        """The forward problem: a point that minimises f(x, θ), verified. It has every variable."""
         weights = as_vector(theta, len(self.parameter_names), "theta", self.parameter_names)
-        if weights.min() < 0 or not weights.any():
-            raise InputError("theta must be nonnegative and not zero.")
-        answer = self.smooth.solve(weights)
-        if answer.status == "Diverging_Iterates":
+        space = self.formulation.space
+        if (weights < space.lower).any() or not (weights.any() or space.has_scale):
+            unless = ", apart from its signed entries," if space.signed.any() else ""
+            raise InputError(f"theta must be nonnegative{unless} and not zero.")
+        optimum = solve_forward(self.instance, self._objective(weights), Ipopt())
+        if optimum.failure == UNBOUNDED:
             raise InfeasibleError("This objective has no optimum: it is unbounded below.")
-        try:
-            self._require_kkt(answer.x, weights, self.multipliers(answer.x, weights))
-        except SolverError as error:
-            raise SolverError(f"The forward solve failed ({answer.status}). {error}") from None
-        return answer.x
+        if optimum.failure == INFEASIBLE:
+            self.require_feasible()
+        if optimum.failure:
+            raise SolverError(f"The forward solve failed: IPOPT ended with {optimum.failure}.")
+        return optimum.x[: len(self.variable_names)]
+
+    def require_feasible(self) -> None:
+        """Raise InfeasibleError, with the constraints that conflict, if the region is empty."""
+        self._measured()
+
+    def _objective(self, theta: Array) -> Objective:
+        return Objective.of(self.instance, self.formulation.space.coefficients(theta))
 
     def slacks(self, z: Array) -> Array:
-        return self.smooth.slacks(z)[0]
+        instance = self.instance
+        x = instance.lift(z)
+        return instance.slacks(x, instance.linearise(x))[instance.named_rows]
 
     def binding_rows(self, z: Array) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(self.slacks(z) <= self.smooth.tolerance).tolist())
+        instance = self.instance
+        binds = (self.slacks(z) <= instance.tolerance) & instance.can_bind[instance.named_rows]
+        return tuple(np.flatnonzero(binds).tolist())
 
     def parameter_set(self, z: Vector) -> ParameterSet:
         point = as_vector(z, len(self.variable_names), "z", self.variable_names)
-        objectives = CommonSet([self.smooth], point[None], self.parameter_names)
+        objectives = CommonSet([self.instance], point[None], self.parameter_names, self.space)
         if objectives.is_empty:
             raise InfeasibleError("No admissible objective makes this point optimal.")
         return objectives
 
     def share_objective(self, first: Array, second: Array) -> bool:
         points = np.array([first, second])
-        return not CommonSet([self.smooth] * 2, points, self.parameter_names).is_empty
+        return not CommonSet([self.instance] * 2, points, self.parameter_names, self.space).is_empty
 
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
-        misses = np.nan_to_num(-self.slacks(mean))
-        if misses.max(initial=0) <= 20 * max(self.smooth.length, np.abs(self.smooth.inside).max()):
+        instance = self.instance
+        x = instance.scales.inside.copy()
+        x[instance.observed] = mean
+        x = instance.lift(x)
+        local = instance.linearise(x)
+        misses = -instance.slacks(x, local)
+        if len(mean) == len(self.variable_names):
+            lengths = row_lengths(local.equalities)
+            misses = np.append(misses, np.abs(local.h) / np.where(lengths > 0, lengths, 1))
+        else:
+            # A latent variable could make up for what the observed ones miss, but not for a bound.
+            misses[: instance.inequality_count] = 0
+        misses = np.nan_to_num(misses)
+        if misses.max() <= _FAR * max(instance.length, np.abs(instance.scales.inside).max()):
             return None
-        return self.row_names[misses.argmax()], float(misses.max())
+        return self.formulation.all_row_names[misses.argmax()], float(misses.max())
 
     def multipliers(self, z: Array, theta: Array) -> Multipliers:
-        """The λ ≥ 0 on binding rows that bring ∇f + Σ λ_i ∇g_i nearest to zero."""
-        _, gradients, _, normals = self.smooth.evaluate(z)
-        binding, rows = list(self.binding_rows(z)), np.zeros(len(normals))
-        if np.isfinite(gradients).all():
-            inward, lengths = unit_rows(-normals[binding])
-            scale = theta @ self.smooth.basis_scale
-            rows[binding] = scale * cone_weights(inward, gradients @ theta / scale) / lengths
-        return Multipliers(rows, np.zeros(len(z)), np.zeros(0))
+        """Multipliers on the binding rows that bring the Lagrangian's gradient nearest to zero."""
+        point = with_multipliers(self.instance, self._objective(theta), z)
+        rows, on_lower, on_upper = self.instance.split_rows(point.duals)
+        bounds = (on_lower - on_upper)[: len(self.variable_names)]
+        return Multipliers(rows, bounds, point.equality_duals)
 
     def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
-        in_range = theta.min() >= 0 and theta[self.anchor] >= self.alpha * (1 - 1e-3)
-        if not in_range or abs(np.linalg.norm(theta, self.q) - 1) > 1e-8:
+        space = self.formulation.space
+        is_normalised = abs(np.linalg.norm(theta, self.q) - 1) <= _NORM_TOLERANCE
+        if not (space.allows(theta, 0.0) and (is_normalised or space.has_scale)):
             raise SolverError("The point does not verify: θ is outside Θ.")
-        return self._require_kkt(z, theta, multipliers)
+        instance = self.instance
+        rows, bounds, equalities = multipliers
+        if len(rows) != instance.inequality_count:
+            # Earlier releases kept no multipliers for the pieces of a kink.
+            rows, bounds, equalities = self.multipliers(z, theta)
+        bounds = np.pad(bounds, (0, instance.size - len(bounds)))
+        duals = np.concatenate([rows, np.maximum(bounds, 0), np.maximum(-bounds, 0)])
+        point = Optimum(instance.lift(z), duals, equalities)
+        residuals = kkt_residuals(instance, self._objective(theta), point)
+        return require_small(residuals, residual_limits(instance))
 
-    def _require_kkt(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
-        _, gradients, g, normals = self.smooth.evaluate(z)
-        scale, rows = theta @ self.smooth.basis_scale, multipliers.rows
-        pulls = rows * np.linalg.norm(normals, axis=1)
-        residuals = Residuals(
-            feasibility=float((-self.slacks(z)).max(initial=0)),
-            stationarity=float(
-                np.append(np.abs(gradients @ theta + rows @ normals), -pulls).max() / scale
-            ),
-            complementarity=float(rows @ np.abs(g) / max(scale, pulls.sum())),
-        )
-        tolerance = self.smooth.tolerance
-        return require_small(residuals, Residuals(tolerance, STATIONARITY_TOLERANCE, tolerance))
+    def __getstate__(self) -> Record:
+        return {name: value for name, value in vars(self).items() if name != "smooth"}
 
     def __repr__(self) -> str:
-        return (
-            f"ConvexProblem({len(self.variable_names)} variables, {len(self.parameter_names)} basis "
-            f"functions, {len(self.constraint_names)} constraints, q = {self.q:g})"
-        )
-
-
-def _as_expressions(
-    x: ca.SX, basis: Functions, constraints: Functions
-) -> tuple[ca.SX, ca.SX, ca.SX]:
-    """x, φ and g as dense SX columns."""
-    if not (isinstance(x, ca.SX | ca.MX) and x.is_valid_input() and x.is_column() and x.numel()):
-        raise InputError("x must be a CasADi symbol, such as casadi.SX.sym('x', n).")
-    require_within_limits(x.numel(), 0)
-    try:
-        columns = [
-            ca.vertcat(type(x)(0, 1), *map(ca.vec, [part] if isinstance(part, type(x)) else part))
-            for part in (basis, constraints)
+        latent = len(self.variable_names) - len(self.observed_names)
+        parts = [
+            f"{len(self.variable_names)} variables" + (f" ({latent} latent)" if latent else ""),
+            f"{len(self.parameter_names)} basis functions",
+            f"{len(self.constraint_names)} constraints",
         ]
-    except (TypeError, NotImplementedError, RuntimeError):
-        raise InputError(
-            "basis and constraints must be lists of CasADi expressions in x."
-        ) from None
-    function = ca.Function("given", [x], columns, {"allow_free": True})
-    if function.has_free():
-        raise InputError(f"The functions use symbols other than x: {listed(function.get_free())}.")
-    symbol = ca.SX.sym("x", x.numel())
-    phi, g = (ca.densify(part) for part in function.expand()(symbol))
-    if phi.numel() == 0:
-        raise InputError("There must be at least one basis function.")
-    if any(g[row].op() in (ca.OP_LE, ca.OP_LT, ca.OP_EQ) for row in range(g.numel())):
-        raise InputError(
-            "Write a constraint as an expression that must be ≤ 0: x[0] - 1, not x[0] <= 1."
-        )
-    return symbol, phi, g
+        counts = {
+            "equalities": len(self.equality_names),
+            "bounds": len(self.row_names) - len(self.constraint_names),
+            "entries of context": len(self.context_names),
+        }
+        parts += [f"{count} {what}" for what, count in counts.items() if count]
+        parts.append("a known term" if self.formulation.space.has_scale else f"q = {self.q:g}")
+        return f"ConvexProblem({', '.join(parts)})"
+
+
+def _with_column_names(table: Any, names: Sequence[str]) -> Any:
+    """A plain array as columns of the context; any other table as it is."""
+    is_plain = isinstance(table, np.ndarray | list | tuple) and len(table) > 0
+    if not is_plain or hasattr(table[0], "keys") or not names:
+        return table
+    values = np.asarray(table)
+    if values.ndim == 1:
+        values = values[:, None] if len(names) == 1 else values[None]
+    if values.shape[1:] != (len(names),):
+        raise InputError(f"The context has {len(names)} entries, but the array has shape {values.shape}.")
+    return dict(zip(names, values.T))
+
+
+def _typical_instance(problems: Sequence[ConvexProblem], sides: Array) -> Instance:
+    """The measured instance of the row that is nearest to the table's mean."""
+    numbers = sides[:, np.isfinite(sides).all(axis=0)]
+    spread = numbers.std(axis=0)
+    oddness = (((numbers - numbers.mean(axis=0)) / np.where(spread > 0, spread, 1)) ** 2).sum(axis=1)
+    errors = []
+    for k in np.argsort(oddness, kind="stable")[:_ROWS_TRIED].tolist():
+        try:
+            return problems[k]._measured()
+        except InfeasibleError as error:
+            errors.append(InfeasibleError(f"In row {k} of the table: {error}", error.conflict))
+        except InputError as error:
+            raise InputError(f"In row {k} of the table: {error}") from None
+    raise errors[0]
+
+
+def _require_convex_contexts(problems: Sequence[ConvexProblem]) -> None:
+    """Where the context shapes the curvature, check it at each entry's least and greatest value."""
+    functions = problems[0].formulation.functions
+    if functions.is_convexity_fixed:
+        return
+    contexts = np.array([problem.context for problem in problems])
+    for k in sorted({*contexts.argmin(axis=0).tolist(), *contexts.argmax(axis=0).tolist()}):
+        instance = problems[k].instance
+        # The samples come from another row's region, so those outside a domain here prove nothing.
+        points = [instance.lift(sample) for sample in instance.scales.samples[:2]]
+        if all(instance.linearise(point).is_defined() for point in points):
+            try:
+                check_convexity(functions, instance.context, np.array(points))
+            except InputError as error:
+                raise InputError(f"In row {k} of the table: {error}") from None

@@ -12,6 +12,7 @@ from ilcore.convex.ipopt import Ipopt, Program
 from ilcore.convex.kkt import (
     Builder,
     Point,
+    absolute_values,
     coordinates_of,
     distance_term,
     exclude_constant_objectives,
@@ -36,7 +37,7 @@ class Relaxation:
         """The λ ≥ 0 that leaves the least stationarity residual within the allowed gap."""
         _, gradients, g, normals = problem.evaluate(z)
         inward, lengths = unit_rows(-normals @ problem.directions.T)
-        target = problem.directions @ gradients @ theta
+        target = problem.directions @ gradients @ problem.space.coefficients(theta)
         duals = cone_weights(inward, target) / lengths
         if not self.complementarity or -duals @ g <= self.epsilon:
             return duals
@@ -49,7 +50,8 @@ class Relaxation:
     def residuals(self, problem: Smooth, z: Array, theta: Array, duals: Array) -> Residuals:
         """The three quantities that ε bounds."""
         _, gradients, g, normals = problem.evaluate(z)
-        stationarity = np.linalg.norm(problem.directions @ (gradients @ theta + duals @ normals))
+        gradient = gradients @ problem.space.coefficients(theta) + duals @ normals
+        stationarity = np.linalg.norm(problem.directions @ gradient)
         gap = max(float(-duals @ g), 0.0) if self.complementarity else 0.0
         return Residuals(float(g.max(initial=0)), float(stationarity), float(gap))
 
@@ -69,20 +71,16 @@ class RelaxedProgram:
     def __init__(self, relaxation: Relaxation, losses: Sequence[Loss], settings: Ipopt) -> None:
         self.relaxation, self.problems = relaxation, relaxation.problems
         self._builder = builder = Builder()
-        space, epsilon = self.problems[0], relaxation.epsilon
-        size = len(space.basis_scale)
-        lower = np.full(size, -1.0) if space.signed else space.alpha * np.eye(size)[space.anchor]
-        theta, cost = builder.variable("theta", size, lower, 1), ca.SX.sym("cost", size)
-        if np.isfinite(space.q):
-            builder.require("norm", ca.sum1(theta**space.q if space.q == 2 else theta), 1, 1)
-        exclude_constant_objectives(builder, self.problems, theta)
+        epsilon = relaxation.epsilon
+        theta, coefficients = self._objective_weights(is_fit=bool(losses))
+        cost = ca.SX.sym("cost", theta.numel())
         objective = ca.dot(cost, theta)
         for k, problem in enumerate(self.problems):
             y = builder.variable("y", len(problem.directions))
             _, gradients, g, normals = problem.function(problem.point(y))
             duals = builder.variable("dual", g.numel(), 0)
             miss = builder.variable("miss", y.numel())
-            residual = ca.DM(problem.directions) @ (gradients @ theta + normals @ duals)
+            residual = ca.DM(problem.directions) @ (gradients @ coefficients + normals @ duals)
             builder.require("stationarity", residual - epsilon * miss, 0, 0)
             builder.require("ball", ca.sumsqr(miss), upper=1)
             builder.require("feasibility", g, upper=epsilon + (0 if losses else relaxation.limit))
@@ -92,17 +90,42 @@ class RelaxedProgram:
                 objective += distance_term(builder, problem, losses[k], y) / len(losses)
         self._program = Program(builder.nlp(objective, cost), settings, tol=1e-9, max_iter=500)
 
+    def _objective_weights(self, is_fit: bool) -> tuple[ca.SX, ca.SX]:
+        """θ in Θ, and the coefficient of each term."""
+        builder = self._builder
+        space = self.problems[0].space
+        most = np.inf if space.has_scale else 1.0
+        lower = np.maximum(space.lower, -most)
+        if space.alpha:
+            lower[space.anchor] = space.alpha
+        theta = builder.variable("theta", space.size, lower, most)
+        if np.isfinite(space.q) and not space.has_scale:
+            sizes = theta**2 if space.q == 2 else absolute_values(theta, space.signed)
+            builder.require("norm", ca.sum1(sizes), 1, 1)
+        coefficients = ca.vertcat(theta, *[1] * space.has_known_term)
+        weights = coefficients * (space.term_scale / space.term_scale.max())
+        if self.problems[0].is_linear:
+            exclude_constant_objectives(builder, self.problems, weights)
+        elif is_fit and len(space.constant):
+            # A larger constant part would shrink the rest of θ, and with it every residual.
+            builder.require("gauge", ca.DM(space.constant) @ weights)
+        return theta, coefficients
+
     def solve(self, start: Point, cost: Array | None = None) -> Point | None:
         """A local optimum. Given a ``cost``, the decisions stay as they are and only θ moves."""
-        places, bounds, space = self._builder.places, self._builder.bounds(), self.problems[0]
+        places, bounds, space = self._builder.places, self._builder.bounds(), self.problems[0].space
         x, pairs = np.zeros(len(bounds["lbx"])), list(zip(self.problems, start.z))
         x[places["theta"]] = start.theta
         x[places["y"]] = np.concatenate([problem.coordinates(z) for problem, z in pairs])
         x[places["dual"]] = np.concatenate(
             [self.relaxation.duals(p, z, start.theta) for p, z in pairs]
         )
-        if np.isinf(space.q):
-            bounds["lbx"][start.theta.argmax()] = 1.0
+        if np.isinf(space.q) and not space.has_scale:
+            largest = np.abs(start.theta).argmax()
+            bounds["lbx"][largest] = bounds["ubx"][largest] = np.sign(start.theta[largest])
+        if "gauge" in places:
+            part = space.constant @ space.scaled(start.theta) / space.term_scale.max()
+            bounds["lbg"][places["gauge"]] = bounds["ubg"][places["gauge"]] = part
         if cost is not None:
             bounds["lbx"][places["y"]] = bounds["ubx"][places["y"]] = x[places["y"]]
         try:
@@ -123,7 +146,8 @@ class RelaxedSet(ParameterSet):
 
     def __init__(self, relaxation: Relaxation, point: Point, names: Sequence[str]) -> None:
         self.names, self._relaxation, self._point = tuple(names), relaxation, point
-        self._space = relaxation.problems[0]
+        self._space = relaxation.problems[0].space
+        self.has_scale = self._space.has_scale
 
     @cached_property
     def _program(self) -> RelaxedProgram:
@@ -131,18 +155,24 @@ class RelaxedSet(ParameterSet):
 
     @cached_property
     def _spanning(self) -> Array:
-        constant = constant_objectives(self._relaxation.problems)
-        return spanning_members(self.minimizer, constant, 1e-5)
+        problems = self._relaxation.problems
+        size = len(self._space.term_scale)
+        ignored = constant_objectives(problems) if problems[0].is_linear else np.zeros((0, size))
+
+        def extreme(cost: Array) -> Array:
+            return self._space.coefficients(self.minimizer(cost[: len(self.names)]))
+
+        return spanning_members(extreme, ignored, 1e-5)[:, : len(self.names)]
 
     @cached_property
     def dimension(self) -> int:
         return len(self._spanning) - 1
 
     def contains(self, theta: Vector, tolerance: float = 1e-9) -> bool:
-        direction = self._direction(theta)
-        if not direction.any() or (not self._space.signed and direction.min() < -tolerance):
+        given = self._vector(theta) if self.has_scale else self._direction(theta)
+        if not (given.any() or self.has_scale) or (given < self._space.lower - tolerance).any():
             return False
-        member = self._space.normalised(direction)
+        member = self._space.normalised(given)
         in_range = np.allclose(member, self._space.admissible(member), 0, tolerance)
         return in_range and self._relaxation.holds(self._point._replace(theta=member))
 

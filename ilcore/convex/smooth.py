@@ -1,4 +1,4 @@
-"""A forward problem as smooth functions with their natural scales: what IPOPT is given."""
+"""A small forward problem in dense, scaled coordinates: what the KKT program and R-ICO are given."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,21 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
+from ilcore.convex.forward.optimum import Objective
+from ilcore.convex.forward.solver import solve_forward
+from ilcore.convex.instance import Instance, binding_distance
 from ilcore.convex.ipopt import Answer, Ipopt, Program
+from ilcore.convex.weights import WeightSpace
 from ilcore.linear.problem import LinearProblem
-from ilcore.numerics.cones import unit_rows
-from ilcore.support.checks import Array, Mask
+from ilcore.numerics.cones import split_space, unit_rows
+from ilcore.numerics.matrices import as_dense
+from ilcore.support.checks import Array, Indices, Mask
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
+
+# The equalities are eliminated by a dense basis, whose size is the square of this.
+MOST_SMOOTH_VARIABLES = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +32,8 @@ class Smooth:
     ``function`` maps x to φ, its gradients (n×p), g and its gradients (n×m). ``length``,
     ``basis_scale`` and ``constraint_scale`` are typical of distances and of those gradients.
     The rows marked ``is_bound`` are also ``lower`` and ``upper``. Θ is given by q, the anchor and α.
+    The form of a convex problem also has its ``instance`` and its own ``weight_space``; φ then
+    ends with the known term, and g has the instance's rows that can bind.
     """
 
     function: ca.Function
@@ -39,6 +49,8 @@ class Smooth:
     anchor: int = 0
     alpha: float = 0.0
     signed: bool = False
+    instance: Instance | None = None
+    weight_space: WeightSpace | None = None
 
     @classmethod
     def of(cls, problem: Any) -> "Smooth":
@@ -65,10 +77,71 @@ class Smooth:
             signed=problem.theta == "signed",
         )
 
+    @classmethod
+    def of_instance(cls, instance: Instance, space: WeightSpace) -> "Smooth":
+        """The smooth form of a convex problem."""
+        functions = instance.functions
+        size = instance.size
+        x = ca.SX.sym("x", size)
+        values, jacobian = functions.first(x, instance.context)
+        axes = ca.SX.eye(size)
+        rows = np.flatnonzero(instance.can_bind).tolist()
+        g = ca.vertcat(values[functions.inequalities, 0], instance.lower - x, x - instance.upper)
+        normals = ca.vertcat(jacobian[functions.inequalities, :], -axes, axes)
+        terms = [values[functions.terms, 0], jacobian[functions.terms, :].T]
+
+        inside = instance.within_box(instance.scales.inside, margin=0.01)
+        equalities = np.vstack([as_dense(instance.equalities), np.eye(size)[instance.fixed]])
+        misses = np.append(instance.linearise(inside).h, np.zeros(instance.fixed.sum()))
+        # Along a hull's directions the bounds are no longer a box, and hold as rows alone.
+        has_box = len(equalities) == 0
+        is_bound = np.append(instance.box.is_bound, np.ones(2 * size, bool))[rows] & has_box
+        return cls(
+            function=ca.Function("problem", [x], [*terms, g[rows, 0], normals[rows, :].T]),
+            inside=inside - np.linalg.lstsq(equalities, misses, rcond=None)[0],
+            directions=split_space(unit_rows(equalities)[0])[1],
+            length=instance.length,
+            basis_scale=space.term_scale,
+            constraint_scale=np.append(instance.scales.row_scale, np.ones(2 * size))[rows],
+            lower=np.where(has_box, instance.box.lower, -np.inf),
+            upper=np.where(has_box, instance.box.upper, np.inf),
+            is_bound=is_bound,
+            q=space.q,
+            anchor=space.anchor,
+            alpha=space.alpha,
+            signed=bool(space.signed.any()),
+            instance=instance,
+            weight_space=space,
+        )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is the form of a LinearProblem."""
+        return self.instance is None
+
+    @cached_property
+    def space(self) -> WeightSpace:
+        """Θ."""
+        size = len(self.basis_scale)
+        return self.weight_space or WeightSpace(
+            lower=np.full(size, -np.inf if self.signed else 0.0),
+            upper=np.full(size, np.inf),
+            term_scale=self.basis_scale,
+            constant=np.zeros((0, size)),
+            q=self.q,
+            anchor=self.anchor,
+            alpha=self.alpha,
+        )
+
+    @property
+    def observed(self) -> Indices:
+        """The variables that the observations hold."""
+        return np.arange(len(self.inside)) if self.instance is None else self.instance.observed
+
     @property
     def tolerance(self) -> float:
         """The distance within which a constraint binds."""
-        return 1e-6 * min(self.length, 10.0)
+        return binding_distance(self.length) if self.instance is None else self.instance.tolerance
 
     def evaluate(self, x: Array) -> tuple[Array, Array, Array, Array]:
         """φ, its gradients as columns, g, and its gradients as rows."""
@@ -83,19 +156,11 @@ class Smooth:
 
     def normalised(self, theta: Array) -> Array:
         """θ at norm 1."""
-        theta = theta if self.signed else np.maximum(theta, 0)
-        return theta / np.linalg.norm(theta, self.q)
+        return self.space.normalised(theta)
 
     def admissible(self, theta: Array) -> Array:
         """θ at norm 1, with the anchor raised to α if it was below."""
-        theta = self.normalised(theta)
-        if self.signed or theta[self.anchor] >= self.alpha:
-            return theta
-        theta[self.anchor] = 0.0
-        room = 1.0 if np.isinf(self.q) else (1 - self.alpha**self.q) ** (1 / self.q)
-        theta = room * self.normalised(theta) if theta.any() else theta
-        theta[self.anchor] = self.alpha
-        return theta
+        return self.space.admissible(theta)
 
     def point(self, y: Array | ca.SX) -> Array | ca.SX:
         """The decision at scaled coordinates ``y``, a vector of numbers or of symbols."""
@@ -139,6 +204,12 @@ class Smooth:
 
     def solve(self, theta: Array) -> Answer:
         """The forward problem; ``x`` is in the problem's own coordinates."""
+        if self.instance is not None:
+            objective = Objective.of(self.instance, self.space.coefficients(theta))
+            optimum = solve_forward(self.instance, objective, Ipopt())
+            value = objective.value(optimum.x, self.instance.linearise(optimum.x))
+            duals = optimum.duals[self.instance.can_bind]
+            return Answer(optimum.x, value, duals, optimum.failure or "Solve_Succeeded")
         weights = theta * self.basis_scale
         answer = self._forward(
             p=weights / np.abs(weights).sum(), lbx=self.box[0], ubx=self.box[1], lbg=-np.inf, ubg=0

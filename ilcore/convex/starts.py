@@ -11,35 +11,42 @@ from ilcore.convex.common_set import constant_objectives
 from ilcore.convex.ipopt import Answer, Ipopt
 from ilcore.convex.kkt import KKTProgram, Point, Rules
 from ilcore.convex.smooth import Smooth, for_each
+from ilcore.convex.weights import seeded_thetas
 from ilcore.core.goals import Found
+from ilcore.core.loss import Loss
 from ilcore.errors import InfeasibleError, SolverError
 from ilcore.numerics.cones import cone_weights, without_span
 from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime
 
 # A loose first relaxation sees the whole landscape; a tight one stays near its start.
 _FIRST_RELAXATIONS = (1e-1, 1e-3, 1e-2, 1e-4)
 _AGREEMENT = 1e-4
+# A start is this far inside Θ, where an interior-point method can leave from.
+_INSET = 1e-6
 
 
 def seeded_objectives(problems: Sequence[Smooth], settings: Ipopt) -> Array:
     """Three times as many θ as there are starts: the middle of Θ, its corners, then random ones."""
-    space, rng = problems[0], np.random.default_rng(settings.seed)
-    size, count = len(space.basis_scale), 3 * settings.starts
-    if space.signed:
-        normals = space.slacks(space.inside)[1]
-        weights = np.vstack([normals[: 2 * settings.starts], rng.normal(size=(count, size))])
-        weights = without_span(weights, constant_objectives(problems))
-    else:
-        corners = np.eye(size)[: settings.starts] + 1e-3
-        weights = np.vstack([np.ones(size), corners, rng.dirichlet(np.full(size, 0.5), count)])
-    return np.array([space.admissible(w / space.basis_scale) for w in weights[:count]])
+    first = problems[0]
+    count = 3 * settings.starts
+    if not (first.is_linear and first.signed):
+        return seeded_thetas(first.space, count, settings.seed)
+    # A linear objective has an optimum, and a whole facet of them, along a row's normal.
+    normals = first.slacks(first.inside)[1][: 2 * settings.starts]
+    random = np.random.default_rng(settings.seed).normal(size=(count, first.space.size))
+    weights = without_span(np.vstack([normals, random]), constant_objectives(problems))
+    return np.array([first.admissible(each) for each in weights[:count]])
 
 
 def forward_starts(program: KKTProgram, settings: Ipopt, deadline: float) -> list[Point]:
     """Forward optima of seeded θ, nearest the data first, with repeated points last."""
     points = []
     for theta in seeded_objectives(program.problems, settings):
-        optima = _forward_optima(program, theta)
+        try:
+            optima = _forward_optima(program, theta)
+        except OutOfTime:
+            break
         if all(answer.solved for answer in optima):
             points.append(Point(theta, np.array([answer.x for answer in optima])))
         if points and time.monotonic() > deadline:
@@ -54,12 +61,20 @@ def forward_starts(program: KKTProgram, settings: Ipopt, deadline: float) -> lis
 
 def nearly_stationary(problem: Smooth, z: Array, rows: Sequence[int]) -> Array:
     """The θ that comes nearest to making z optimal, if these rows were binding."""
+    space = problem.space
     gradients = np.nan_to_num(problem.evaluate(z)[1], posinf=0, neginf=0) / problem.basis_scale
-    size, normals = gradients.shape[1], problem.slacks(z)[1][list(rows)]
-    total = np.append(np.ones(size), np.zeros(len(normals)))
-    generators = np.column_stack([np.vstack([gradients.T, -normals]), total])
-    weights = cone_weights(generators, np.append(np.zeros(len(z)), 1.0))[:size]
-    return problem.admissible((weights + 1e-6) / problem.basis_scale)
+    # A signed weight is the difference of two nonnegative ones, and so takes no part in the norm.
+    flipped = -np.eye(len(problem.basis_scale))[np.flatnonzero(space.signed)]
+    terms = np.vstack([np.eye(len(problem.basis_scale)), flipped])
+    inward = problem.slacks(z)[1][list(rows)]
+    normalises = np.append(np.ones(len(terms)), np.zeros(len(inward)))
+    normalises[: space.size][space.signed] = normalises[len(problem.basis_scale) : len(terms)] = 0
+    if not normalises.any():
+        normalises[len(terms) :] = 1
+    pushes = np.vstack([terms @ gradients.T, -inward]) @ problem.directions.T
+    target = np.append(np.zeros(pushes.shape[1]), 1.0)
+    shares = cone_weights(np.column_stack([pushes, normalises]), target)
+    return space.admissible(space.unscaled(shares[: len(terms)] @ terms + _INSET))
 
 
 def descents(
@@ -80,8 +95,9 @@ def finish(program: KKTProgram, point: Point, accepts: Callable[[Point], bool]) 
     """
     chosen = []
     for problem, z, answer in zip(program.problems, point.z, _forward_optima(program, point.theta)):
-        regret = point.theta @ (problem.evaluate(z)[0] - problem.evaluate(answer.x)[0])
-        ties = regret <= 1e-8 * problem.length * (np.abs(point.theta) @ problem.basis_scale)
+        coefficients = problem.space.coefficients(point.theta)
+        regret = coefficients @ (problem.evaluate(z)[0] - problem.evaluate(answer.x)[0])
+        ties = regret <= 1e-8 * problem.length * (np.abs(coefficients) @ problem.basis_scale)
         far = np.linalg.norm(answer.x - z) > problem.tolerance
         chosen.append(z if not answer.solved or (far and ties) else answer.x)
     solved = Point(point.theta, np.array(chosen))
@@ -96,7 +112,8 @@ def verifies(problems: Sequence[Any], point: Point) -> bool:
     """Whether every decision is optimal for θ in its problem."""
     try:
         for problem, z in zip(problems, point.z):
-            problem.check_optimal(z, point.theta, problem.multipliers(z, point.theta))
+            own = z[: len(problem.variable_names)]
+            problem.check_optimal(own, point.theta, problem.multipliers(own, point.theta))
     except (SolverError, InfeasibleError):
         return False
     return True
@@ -104,12 +121,18 @@ def verifies(problems: Sequence[Any], point: Point) -> bool:
 
 def best_of(program: KKTProgram, ends: Sequence[Point | None]) -> Found | None:
     """The nearest of the finished points, and how many starts agreed on its distance."""
-    scored = [(program.excess(end.z), end) for end in ends if end is not None]
+    return nearest_found(ends, program.excess, program.losses[0], program.problems[0].tolerance)
+
+
+def nearest_found(
+    ends: Sequence[Point | None], excess_of: Callable[[Array], float], loss: Loss, tolerance: float
+) -> Found | None:
+    """:func:`best_of` for any method. ``tolerance`` is the distance within which a row binds."""
+    scored = [(excess_of(end.z), end) for end in ends if end is not None]
     if not scored:
         return None
     least, best = min(scored, key=lambda pair: pair[0])
-    loss = program.losses[0]
-    noise = loss.count * loss.weights.mean() * (100 * program.problems[0].tolerance) ** loss.power
+    noise = loss.count * loss.weights.mean() * (100 * tolerance) ** loss.power
     agreed = sum(excess <= least * (1 + _AGREEMENT) + noise for excess, _ in scored)
     return Found(best.z, least, 0.0, "local", best.theta, (int(agreed), len(ends)))
 

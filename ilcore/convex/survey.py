@@ -1,163 +1,242 @@
-"""Learn a convex problem's shape from samples, and refuse it if it breaks the paper's assumptions."""
+"""Find a point inside a convex region, and sample the region around it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
-from ilcore.convex.ipopt import Ipopt, Program
+from ilcore.convex.convexity import check_convexity, shown_point
+from ilcore.convex.functions.compiled import Functions
+from ilcore.convex.functions.graph import run
+from ilcore.convex.instance import implied_box
+from ilcore.convex.ipopt import Answer, Ipopt, Program
 from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.numerics.cones import unit_rows
+from ilcore.numerics.matrices import independent_rows
 from ilcore.support.checks import Array, Mask, listed
 
 _SAMPLES = 48
+# A point is strictly inside a constraint if it is further from it than this.
+LEAST_MARGIN = 1e-9
+# A region that misses having a point by less than this has one, but no interior.
+_MOST_OVERLAP = 1e-7
+_TIGHT_DISTANCE = 1e-8
+_TIGHT_DUAL = 1e-6
+# A small pull toward the start keeps the deepest point finite in an unbounded region.
+_FAINT_PULL = 1e-14
+# The starts of the search for a point, as multiples of a unit step from the lower bounds.
+_SPREADS = (0.5, 0.01, 3.0, -0.5, 30.0)
+
+Symbolic = ca.SX | ca.MX
 
 
-def simple_bounds(x: ca.SX, g: ca.SX) -> tuple[Array, Array, Mask]:
-    """The bounds that the affine constraints in one variable state, and which those are."""
-    size = x.numel()
-    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
-    is_bound = np.zeros(g.numel(), bool)
-    affine = ca.Function("affine", [x], [g, ca.jacobian(g, x)])
-    offsets, slopes = (part.full() for part in affine(np.zeros(size)))
-    for row in range(g.numel()):
-        if ca.is_linear(g[row], x) and np.count_nonzero(slopes[row]) == 1:
-            j = int(np.flatnonzero(slopes[row])[0])
-            limit, is_bound[row] = -offsets[row, 0] / slopes[row, j], True
-            if slopes[row, j] > 0:
-                upper[j] = min(upper[j], limit)
-            else:
-                lower[j] = max(lower[j], limit)
-    return lower, upper, is_bound
+def interior_point(
+    x: Symbolic,
+    g: Symbolic,
+    lower: Array,
+    upper: Array,
+    names: Sequence[str],
+    h: Symbolic | None = None,
+    may_be_tight: Mask | None = None,
+) -> Array:
+    """A point with h = 0 that is strictly inside every g ≤ 0, by minimising the largest g.
 
-
-def interior_point(x: ca.SX, g: ca.SX, lower: Array, upper: Array, names: Sequence[str]) -> Array:
-    """A point strictly inside every constraint, by minimising the largest of them."""
-    values = ca.Function("constraints", [x], [g, ca.jacobian(g, x)])
+    ``names`` are those of g and then h. The bounds must be among the rows of g too. Rows that
+    ``may_be_tight`` are allowed to hold with equality on the whole region.
+    """
+    search = _PhaseOne(x, g, g[:0, 0] if h is None else h, names)
+    # No point is strictly within bounds that meet; as rows, they show which ones are at fault.
+    meet = lower >= upper
+    lower = np.where(meet, -np.inf, lower)
+    upper = np.where(meet, np.inf, upper)
     rng = np.random.default_rng(0)
-
-    def is_inside(point: Array) -> bool:
-        level, gradients = (part.full() for part in values(point))
-        return bool((level.ravel() < -1e-9 * np.linalg.norm(gradients, axis=1)).all())
-
-    if (lower >= upper).any():
-        # No point is strictly within such bounds; as rows, they show which ones are at fault.
-        lower, upper = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
     span = np.minimum(upper - lower, 1.0)
     low = np.clip(0.0, lower, upper - span)
     failure = ""
-    for spread in (0.5, 0.01, 3.0, -0.5, 30.0):
+    for spread in _SPREADS:
         start = low + spread * span * rng.uniform(0.8, 1.2, len(low))
         start = np.clip(start, lower + span / 100, upper - span / 100)
-        level, gradients = (part.full() for part in values(start))
-        broken = ~np.isfinite(np.hstack([level, gradients])).all(axis=1)
-        if broken.any():
-            culprits = listed(np.array(names)[broken].tolist())
-            failure = failure or f"{culprits} gives NaN at {_shown(start)}"
+        undefined = np.isnan(search.distances(start))
+        if undefined.any():
+            failure = failure or f"{search.named(undefined)} gives NaN at {shown_point(start)}"
             continue
-        if is_inside(start):
+        if search.is_inside(start) and not search.h.numel():
             return start
-        scale, worst = unit_rows(gradients)[1], ca.SX.sym("worst")
-        # The small pull toward the start keeps the point finite in an unbounded region.
-        pulled = worst + 1e-14 * ca.sumsqr(x - start)
-        nlp = {"x": ca.vertcat(x, worst), "f": pulled, "g": g / scale - worst}
-        answer = Program(nlp, Ipopt(), max_iter=1000)(
-            x0=np.append(start, (level.ravel() / scale).max() + 1),
-            lbx=np.append(lower, -1),
-            ubx=np.append(upper, np.inf),
-            lbg=-np.inf,
-            ubg=0,
-        )
-        point = answer.x[:-1]
-        levels = values(point)[0].full().ravel() / scale
-        if is_inside(point):
-            # In a wide region IPOPT drifts far off; a point just past the way in is better scaled.
-            shares = np.geomspace(1e-9, 1, 90)
-            entry = next(t for t in shares if t == 1 or is_inside(start + t * (point - start)))
-            return start + min(1, 2 * entry) * (point - start)
+        answer = search.deepest(start, lower, upper)
+        if not answer.solved and search.h.numel():
+            # The bounds may contradict the equalities, which only shows once they can give way.
+            answer = search.deepest(start, np.full(len(low), -np.inf), np.full(len(low), np.inf))
+        deepest = answer.x[:-1]
         if answer.solved:
-            # A simple bound holds the point back without a dual on its row.
-            tight = (answer.duals > 1e-6) | (np.abs(levels) < 1e-8)
-            _refuse_region(levels.max(), np.array(names)[tight].tolist())
+            search.require_region(answer, may_be_tight)
+        if answer.solved or (search.is_inside(deepest) and not search.h.numel()):
+            return search.drawn_in(deepest, start, lower, upper)
         failure = f"IPOPT ended with {answer.status}"
     error = InputError if "NaN" in failure else SolverError
     raise error(f"No point inside the region was found: {failure}. Bound each function's domain.")
 
 
-def _refuse_region(margin: float, tight: list[str]) -> None:
-    if margin > 1e-7:
-        raise InfeasibleError(
-            f"The feasible region is empty: {listed(tight)} cannot be met.", tight
+class _PhaseOne:
+    """min s + pull·‖x − start‖² subject to g_i(x) ≤ s·‖∇g_i(start)‖ and h(x) = 0."""
+
+    def __init__(self, x: Symbolic, g: Symbolic, h: Symbolic, names: Sequence[str]) -> None:
+        self.x = x
+        self.g = g
+        self.h = h
+        self._names = np.array(names, dtype=object)
+        rows = ca.densify(ca.vertcat(g, h))
+        steepness = ca.sqrt(ca.sum2(ca.jacobian(rows, x) ** 2))
+        self._rows = ca.Function("rows", [x], [rows, ca.densify(steepness)])
+        self._program: Program | None = None
+
+    def named(self, rows: Mask) -> str:
+        return listed(self._names[: len(rows)][rows].tolist())
+
+    def distances(self, point: Array) -> Array:
+        """How far the point is beyond each row, to first order; NaN outside a row's domain."""
+        values, steepness = run(self._rows, point)
+        is_defined = np.isfinite(values + steepness)
+        return np.where(is_defined, values, np.nan) / np.where(steepness > 0, steepness, 1.0)
+
+    def is_inside(self, point: Array) -> bool:
+        return bool((self.distances(point)[: self.g.numel()] < -LEAST_MARGIN).all())
+
+    def deepest(
+        self, start: Array, lower: Array, upper: Array, pull: float = _FAINT_PULL, most: float = np.inf
+    ) -> Answer:
+        """The optimum (x, s), with s from −1 to ``most``."""
+        if self._program is None:
+            self._build(start)
+        assert self._program is not None
+        steepness = run(self._rows, start)[1]
+        count = self.g.numel()
+        return self._program(
+            x0=np.append(start, min(self.distances(start)[:count].max(initial=-1) + 1, most)),
+            p=np.concatenate([[pull], start, np.where(steepness > 0, steepness, 1.0)]),
+            lbx=np.append(lower, -1),
+            ubx=np.append(upper, most),
+            lbg=np.append(np.full(count, -np.inf), -self._freedom),
+            ubg=np.append(np.zeros(count), self._freedom),
         )
-    raise InputError(
-        f"The region has no interior: {listed(tight)} cannot all be slack. "
-        "If they state an equality, use it to eliminate a variable."
-    )
+
+    def _build(self, start: Array) -> None:
+        symbol = type(self.x).sym
+        worst = symbol("worst")
+        pull = symbol("pull")
+        centre = symbol("centre", self.x.numel())
+        steepness = symbol("steepness", len(self._names))
+        shifted = ca.vertcat(self.g, self.h) / steepness
+        shifted -= ca.vertcat(ca.repmat(worst, self.g.numel()), ca.DM(self.h.numel(), 1))
+        nlp = {
+            "x": ca.vertcat(self.x, worst),
+            "p": ca.vertcat(pull, centre, steepness),
+            "f": worst + pull * ca.sumsqr(self.x - centre),
+            "g": ca.densify(shifted),
+        }
+        self._program = Program(nlp, Ipopt(), max_iter=1000)
+        slopes = ca.Function("slopes", [self.x], [ca.jacobian(self.h, self.x)])(start)
+        # IPOPT fails on dependent equalities, so those are only checked afterwards.
+        self._freedom = np.where(independent_rows(sparse.csr_array(slopes.sparse())), 0, np.inf)
+
+    def require_region(self, answer: Answer, may_be_tight: Mask | None) -> None:
+        """Refuse a region that is empty, or that lacks an interior which it needs."""
+        point = answer.x[:-1]
+        count = self.g.numel()
+        distances = self.distances(point)
+        rounding = _MOST_OVERLAP * (1 + np.abs(point).max())
+        contradicted = np.append(np.zeros(count, bool), np.abs(distances[count:]) > rounding)
+        if contradicted.any():
+            raise InfeasibleError(
+                f"The feasible region is empty: {self.named(contradicted)} contradicts the other "
+                "equalities.",
+                self._names[contradicted].tolist(),
+            )
+        if self.is_inside(point):
+            return
+        # A simple bound holds the point back without a dual on its row.
+        tight = np.abs(answer.duals) > _TIGHT_DUAL
+        tight[:count] |= np.abs(distances[:count]) < _TIGHT_DISTANCE
+        if answer.x[-1] > _MOST_OVERLAP:
+            raise InfeasibleError(
+                f"The feasible region is empty: {self.named(tight)} cannot be met.",
+                self._names[tight].tolist(),
+            )
+        if may_be_tight is None or not may_be_tight[tight[:count]].all():
+            raise InputError(
+                f"The region has no interior: {self.named(tight[:count])} cannot all be slack. "
+                "If they state an equality, give it in equalities."
+            )
+
+    def drawn_in(self, deepest: Array, start: Array, lower: Array, upper: Array) -> Array:
+        """In a wide region IPOPT drifts far off; a point nearer the start is better scaled."""
+        if not self.h.numel() and self.is_inside(deepest):
+            shares = np.geomspace(1e-9, 1, 90)
+            entry = next(t for t in shares if t == 1 or self.is_inside(start + t * (deepest - start)))
+            return start + min(1, 2 * entry) * (deepest - start)
+        depth = self.distances(deepest)[: self.g.numel()].max(initial=-1)
+        reach = 1 + np.abs(deepest - start).max()
+        answer = self.deepest(start, lower, upper, 1 / reach, max(depth, 0) + LEAST_MARGIN)
+        if not answer.solved:
+            return deepest
+        nearest = answer.x[:-1]
+        share = (1 + np.abs(nearest).max()) / (np.abs(deepest - nearest).max() + LEAST_MARGIN)
+        return nearest + min(share, 1.0) * (deepest - nearest)
 
 
-def sample_region(x: ca.SX, g: ca.SX, inside: Array, reach: float) -> tuple[Array, float]:
-    """Points of the region within ``reach`` of ``inside`` by hit-and-run, and half a typical chord."""
-    fractions = np.geomspace(1e-13, 2, 150)
-    steps = reach * np.concatenate([-fractions, [0], fractions])
-    levels = ca.Function("levels", [x], [ca.vertcat(g, x - inside - reach, inside - reach - x)])
-    along_line, rng = levels.map(len(steps)), np.random.default_rng(0)
-    points, chords = [inside], []
-    for direction in unit_rows(rng.normal(size=(_SAMPLES, len(inside))))[0]:
-        feasible = steps[
-            (along_line((points[-1] + steps[:, None] * direction).T).full() < 0).all(axis=0)
-        ]
-        chords.append(np.ptp(feasible))
-        candidate = points[-1] + rng.uniform(feasible.min(), feasible.max()) * direction
-        if (levels(candidate).full() < 0).all():
+def sample_region(
+    x: Symbolic,
+    g: Symbolic,
+    inside: Array,
+    reach: float,
+    project: Callable[[Array], Array] | None = None,
+) -> tuple[Array, float]:
+    """Points with g < 0 within ``reach`` of ``inside`` by hit-and-run, and half a typical chord.
+
+    ``project`` takes a direction to the subspace that the points must stay in.
+    """
+    steps = reach * np.append(0, np.geomspace(1e-13, 2, 150))
+    constraints = ca.Function("constraints", [x], [ca.densify(g)])
+
+    def is_inside(point: Array) -> bool:
+        return bool(np.abs(point - inside).max() < reach and (run(constraints, point)[0] < 0).all())
+
+    def longest_step(point: Array, direction: Array) -> float:
+        low, high = 0, len(steps)
+        while high - low > 1:
+            middle = (low + high) // 2
+            if is_inside(point + steps[middle] * direction):
+                low = middle
+            else:
+                high = middle
+        return float(steps[low])
+
+    rng = np.random.default_rng(0)
+    points = [inside]
+    chords = []
+    for direction in rng.normal(size=(_SAMPLES, len(inside))):
+        direction = direction if project is None else project(direction)
+        direction /= np.linalg.norm(direction)
+        behind, ahead = (longest_step(points[-1], sign * direction) for sign in (-1, 1))
+        chords.append(behind + ahead)
+        candidate = points[-1] + rng.uniform(-behind, ahead) * direction
+        if is_inside(candidate):
             points.append(candidate)
-    return np.array(points[1:]), float(np.median(chords)) / 2
+    return np.array(points[1:] or points), float(np.median(chords)) / 2
+
+
+def simple_bounds(x: ca.SX, g: ca.SX) -> tuple[Array, Array, Mask]:
+    """The bounds that the affine constraints in one variable state, and which those are."""
+    functions = _compiled(x, g, ["A constraint"] * g.numel())
+    unbounded = np.full(functions.size, np.inf)
+    box = implied_box(functions, np.zeros(0), -unbounded, unbounded)
+    return box.lower[: x.numel()], box.upper[: x.numel()], box.is_bound[: g.numel()]
 
 
 def require_convex(x: ca.SX, functions: ca.SX, samples: Array, labels: Sequence[str]) -> Array:
     """Check each function for NaN and for negative curvature; return its typical gradient norm."""
-    scales = []
-    for index, label in enumerate(labels):
-        expression = functions[index]
-        curvature, gradient = ca.hessian(expression, x)
-        values, slopes = _tangents(x, expression, gradient, samples, label)
-        # A curvature that does not depend on x is the same at every sample.
-        bends = ca.Function("curvature", [x], [curvature])
-        count = len(samples) if ca.depends_on(curvature, x) else 1
-        for point, slope in zip(samples[:count], slopes):
-            hessian = bends(point).full()
-            if hessian.any() and np.isfinite(hessian).all():
-                spectrum = np.linalg.eigvalsh(hessian)
-                if spectrum[0] < -1e-7 * abs(spectrum).max() - 1e-10 * np.linalg.norm(slope):
-                    raise InputError(
-                        f"{label} is not convex: it curves downward at {_shown(point)}."
-                    )
-        # A kink, or a bend between the samples, shows as a point below a tangent.
-        above = np.subtract.outer(values, values) - np.einsum(
-            "abj,bj->ab", samples[:, None] - samples, slopes
-        )
-        if above.min() < -1e-8 * (np.abs(values).max() + np.abs(above).max()):
-            point = samples[int(np.argmin(above.min(axis=0)))]
-            raise InputError(
-                f"{label} is not convex: it falls below its tangent at {_shown(point)}."
-            )
-        norms = np.linalg.norm(slopes, axis=1)
-        scales.append(float(np.median(norms)) or max(norms) or 1.0)
-    return np.array(scales)
+    scales = check_convexity(_compiled(x, functions, labels), np.zeros(0), samples)
+    return scales[: len(labels)]
 
 
-def _tangents(
-    x: ca.SX, expression: ca.SX, gradient: ca.SX, samples: Array, label: str
-) -> tuple[Array, Array]:
-    """A function's value and gradient at each sample, which must all be finite."""
-    probe = ca.Function("probe", [x], [ca.vertcat(expression, gradient)]).map(len(samples))
-    both = probe(samples.T).full().T
-    for point in samples[~np.isfinite(both).all(axis=1)][:1]:
-        raise InputError(
-            f"{label} gives NaN or infinity at {_shown(point)}, inside the region. "
-            "Add constraints that keep x in its domain."
-        )
-    return both[:, 0], both[:, 1:]
-
-
-def _shown(point: Array) -> str:
-    return f"x = {np.array2string(point, precision=3, threshold=8, separator=', ')}"
+def _compiled(x: ca.SX, g: ca.SX, labels: Sequence[str]) -> Functions:
+    return Functions(ca.Function("given", [x, ca.SX(0, 1)], [g]), 0, g.numel(), labels)

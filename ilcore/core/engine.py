@@ -98,6 +98,11 @@ _ENGINES: dict[type, type[Engine]] = {}
 def engine_kind(problem: Problem) -> type[Engine]:
     """The class of engine that solves this kind of problem."""
     name = type(problem).__name__
+    if isinstance(problem, list | tuple):
+        raise InputError(
+            "IL, GIL and MGIL learn one decision, so they take one problem and not a list. For a "
+            "problem that changes between observations, use solve_ico or learn."
+        )
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a LinearProblem or a ConvexProblem, not {name}.")
     if not (kinds := [kind for kind in type(problem).__mro__ if kind in _ENGINES]):
@@ -115,8 +120,8 @@ def make_engine(
 ) -> Engine:
     """The engine for this kind of problem."""
     clock, kind = start_clock(time_limit), engine_kind(problem)
-    measure = make_loss(X, problem.variable_names, loss, weights)
-    warn_if_mixed(X, measure.count, problem.variable_names)
+    measure = make_loss(X, problem.observed_names, loss, weights)
+    warn_if_mixed(X, measure.count, problem.observed_names)
     warn_if_far(problem, measure.mean, measure.scatter / measure.count)
     engine = kind(problem, measure, solver, X)
     engine.started, engine.deadline = clock

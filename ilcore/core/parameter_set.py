@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ilcore.core.summaries import shortened
 from ilcore.errors import SolverError
 from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
 from ilcore.numerics.extremes import largest, magnitude
@@ -47,6 +48,10 @@ class ParameterSet(ABC):
 
     names: tuple[str, ...]
     has_equalities = False
+    # Whether θ is in the units of a known term or weight, so that its scale matters.
+    has_scale = False
+    # Changes to θ that add a constant to the objective, where the dimension counts them.
+    constant_parts: Array = np.zeros((0, 0))
 
     @property
     @abstractmethod
@@ -55,7 +60,7 @@ class ParameterSet(ABC):
 
     @abstractmethod
     def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
-        """Whether z is optimal for ``theta``, whatever its scale. θ = 0 never counts."""
+        """Whether z is optimal for ``theta``, whatever its scale unless ``has_scale``."""
 
     @abstractmethod
     def minimizer(self, cost: Array) -> Array:
@@ -74,11 +79,12 @@ class ParameterSet(ABC):
     def ranges(self) -> "pd.DataFrame":
         """The least and the greatest value of each θ_j over the set.
 
-        Under a time limit, those not reached in time are given as −1 and 1.
+        Under a time limit, those not reached in time are given as −1 and 1, or as infinite if θ has
+        a scale.
         """
         import pandas as pd
 
-        ends = np.tile([-1.0, 1.0], (len(self.names), 1))
+        ends = np.tile([-1.0, 1.0], (len(self.names), 1)) * (np.inf if self.has_scale else 1)
         with suppress(OutOfTime):
             for j, axis in enumerate(np.eye(len(self.names))):
                 seconds_left()
@@ -88,11 +94,27 @@ class ParameterSet(ABC):
     def _extreme(self, cost: Array) -> Array:
         return self.minimizer(cost)
 
+    def _vector(self, theta: Vector) -> Array:
+        return as_vector(theta, len(self.names), "theta", self.names)
+
     def _direction(self, theta: Vector) -> Array:
         """``theta`` at length 1, or zero."""
-        vector = as_vector(theta, len(self.names), "theta", self.names)
+        vector = self._vector(theta)
         vector = vector / (magnitude(vector) or 1.0)
         return vector / (length_of(vector) or 1.0)
+
+    def describe_constant_parts(self) -> str:
+        """For a summary; empty if there are none."""
+        parts = self.constant_parts
+        if not len(parts):
+            return ""
+        involved = [name for name, used in zip(self.names, parts.any(axis=0)) if used]
+        count = "a combination" if len(parts) == 1 else f"{len(parts)} combinations"
+        verb = "is" if len(parts) == 1 else "are"
+        return (
+            f"{count} of {shortened(involved, 4)} {verb} constant on the region, so no decision can "
+            "reveal that part of θ"
+        )
 
     def __repr__(self) -> str:
         size = "one objective" if self.dimension == 0 else "infinitely many objectives"

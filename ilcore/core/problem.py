@@ -19,7 +19,8 @@ class Multipliers(NamedTuple):
 
     For a linear problem, θ = A'·rows + bounds + A_eq'·equalities. ``rows`` is nonnegative;
     ``bounds[j]`` is positive at a lower bound and negative at an upper one. For a convex
-    problem, ∇f + Σ_i rows[i]·∇g_i = 0.
+    problem, ∇f + Σ_i rows[i]·∇g_i − bounds + Σ_i equalities[i]·∇h_i = 0, and ``rows`` ends with
+    two entries for each kink.
     """
 
     rows: Array
@@ -55,6 +56,25 @@ class Problem(ABC):
     parameter_names: tuple[str, ...]
     constraint_names: tuple[str, ...]
     row_names: tuple[str, ...]
+
+    @property
+    def observed_names(self) -> tuple[str, ...]:
+        """The variables that the observations hold. Any others are latent."""
+        return self.variable_names
+
+    def observed_part(self, z: Array) -> Array:
+        """The observed variables of a decision, or of each row of several."""
+        if self.observed_names == self.variable_names:
+            return z
+        position = {name: j for j, name in enumerate(self.variable_names)}
+        return z[..., [position[name] for name in self.observed_names]]
+
+    def require_all_observed(self, purpose: str) -> None:
+        """Refuse latent variables, for a method that compares whole decisions with the data."""
+        if self.observed_names != self.variable_names:
+            raise InputError(
+                f"{purpose} does not take a problem with latent variables: leave out observed."
+            )
 
     @abstractmethod
     def slacks(self, z: Array) -> Array:

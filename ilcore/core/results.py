@@ -25,7 +25,8 @@ class Fit(Summarised):
 
     ``theta`` is the observation-aligned member of ``parameter_set``. ``distance`` is the
     paper's D, summed over all ``count`` observations, and ``bound`` is a proved lower bound on
-    the best D. ``status`` is "optimal", "local" or "time_limit". ``just_slack`` lists the
+    the best D. ``status`` is "optimal", "local", "heuristic" (local, and only some of the binding
+    patterns were tried) or "time_limit". ``just_slack`` lists the
     relevant rows that only GIL's ε keeps from binding. Of a local solver's ``starts``,
     ``starts_agreed`` reached this distance. ``scatter`` is each variable's sum of squares about
     the observations' ``mean``. Signs are as in :class:`Multipliers`.
@@ -97,7 +98,8 @@ class Fit(Summarised):
         import pandas as pd
 
         index = pd.Index(self.problem.variable_names, name="variable")
-        frame = pd.DataFrame({"observed": self.mean, "z": self._typical_z()}, index=index)
+        observed = pd.Series(self.mean, list(self.problem.observed_names))
+        frame = pd.DataFrame({"observed": observed, "z": self._typical_z()}, index=index)
         if self.problem.parameter_names == self.problem.variable_names:
             frame["theta"] = self.theta
         return frame
@@ -128,6 +130,8 @@ class Fit(Summarised):
             "noise": str(self.evidence),
             "binding": shortened([names[i] for i in self.binding_rows]) or "nothing",
         }
+        if len(self.parameter_set.constant_parts):
+            facts["unidentifiable"] = self.parameter_set.describe_constant_parts()
         if self.just_slack:
             facts["only just slack"] = shortened([names[i] for i in self.just_slack])
         return facts
@@ -135,7 +139,7 @@ class Fit(Summarised):
     def _uniqueness(self) -> str:
         if self.parameter_set.dimension:
             return "many objectives make the fitted point optimal"
-        proviso = "up to scale"
+        proviso = "in the known term's units" if self.parameter_set.has_scale else "up to scale"
         if self.parameter_set.has_equalities:
             proviso += " and up to the equalities"
         if self.evidence.verdict == "settled":

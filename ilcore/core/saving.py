@@ -1,7 +1,7 @@
 """Write results and their problems as versioned JSON, which ``io/storage.py`` reads back."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,8 +10,22 @@ from ilcore.errors import InputError
 from ilcore.support.checks import Array, Record
 from ilcore.support.files import MAX_FILE_BYTES, FileName, write_text
 
-# Fits and paths have format 1. Format 2 names its kind of result.
-FORMAT, NAMED_FORMAT = 1, 2
+# A file has the lowest format that holds it, so that earlier releases open what they can.
+FORMAT = 1  # a fit or a path
+NAMED_FORMAT = 2  # names its kind of result
+SHARED_FORMAT = 3  # as 2, and its convex problems may share a formulation
+
+
+def problem_records(problems: Iterable[Problem]) -> list[Record]:
+    """The record of each. A formulation that was stored before is replaced by that position."""
+    records = [problem.to_record() for problem in problems]
+    first: dict[int, int] = {}
+    for position, record in enumerate(records):
+        if "formulation" in record:
+            earlier = first.setdefault(id(record["formulation"]), position)
+            if earlier < position:
+                record["formulation"] = earlier
+    return records
 
 
 def pack_fits(fits: Sequence[Record]) -> Record:
@@ -26,17 +40,27 @@ def pack_fits(fits: Sequence[Record]) -> Record:
     content: Record = {"fits": json.loads(json.dumps(fits, default=plain))}
     # Beside the fits and not in them, so that earlier releases open the file too.
     content["scatters"] = [fit.pop("scatter") for fit in content["fits"]]
-    return content | {"problems": [problem.to_record() for problem in positions]}
+    return content | {"problems": problem_records(positions)}
 
 
 def write_fits(fits: Sequence[Record], stop_reason: str | None, path: FileName) -> None:
     """Write a fit, or the steps of a path."""
-    _write({"ilcore_format": FORMAT, "stop_reason": stop_reason} | pack_fits(fits), path)
+    content = {"stop_reason": stop_reason} | pack_fits(fits)
+    if _has_formulation(content):
+        write_json("fits", content, path)
+    else:
+        _write({"ilcore_format": FORMAT} | content, path)
 
 
 def write_json(kind: str, content: Record, path: FileName) -> None:
-    """Write another kind of result."""
-    _write({"ilcore_format": NAMED_FORMAT, "kind": kind} | content, path)
+    """Write a result that names its kind."""
+    is_shared = kind == "learned convex" or _has_formulation(content)
+    version = SHARED_FORMAT if is_shared else NAMED_FORMAT
+    _write({"ilcore_format": version, "kind": kind} | content, path)
+
+
+def _has_formulation(content: Record) -> bool:
+    return any("formulation" in record for record in content["problems"])
 
 
 def _write(content: Record, path: FileName) -> None:

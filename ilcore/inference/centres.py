@@ -45,6 +45,7 @@ class Centres:
         started, self.deadline = start_clock(time_limit)
         self._search_ends = started + _SEARCH_SHARE * (self.deadline - started)
         self._kind, self._solver = engine_kind(problem), solver
+        problem.require_all_observed(purpose)
         self.X = as_matrix(X, problem.variable_names, purpose)
         whole = make_loss(self.X, problem.variable_names, loss, weights)
         warn_if_far(problem, whole.mean, whole.scatter / whole.count)

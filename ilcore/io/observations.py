@@ -55,7 +55,7 @@ def read_observations(
     >>> read_observations(("weeks.csv", b"week;chairs;tables\\n1;2,5;3\\n"), problem).to_dict("records")
     [{'tables': 3.0, 'chairs': 2.5}]
     """
-    names = problem.variable_names
+    names = problem.observed_names
     expected = f"the variables {listed(names, 4)}"
     table = read_table(source, lambda header: len(match_columns(names, header)), expected, decimal)
     table.refuse_summaries()

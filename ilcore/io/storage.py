@@ -9,7 +9,7 @@ import ilcore
 from ilcore.core.observations import as_matrix
 from ilcore.core.problem import Multipliers, Problem
 from ilcore.core.results import ClassicalFit, Fit, Path
-from ilcore.core.saving import FORMAT, NAMED_FORMAT
+from ilcore.core.saving import FORMAT, NAMED_FORMAT, SHARED_FORMAT
 from ilcore.errors import IlcoreError, InputError
 from ilcore.inference.dates import dates_from_record
 from ilcore.inference.parts import Parts
@@ -69,9 +69,12 @@ def load(path: FileName) -> Any:
     name, text = read_text(path)
     try:
         content = json.loads(text)
-        if (found := content["ilcore_format"]) not in (FORMAT, NAMED_FORMAT):
-            raise InputError(f"it has format {found!r}, and this ilcore reads formats 1 and 2.")
-        if found == NAMED_FORMAT:
+        version = content["ilcore_format"]
+        if version not in (FORMAT, NAMED_FORMAT, SHARED_FORMAT):
+            raise InputError(f"it has format {version!r}, and this ilcore reads formats 1 to 3.")
+        if version != FORMAT and "kind" not in content:
+            raise InputError(f"it has format {version}, but does not name its kind of result.")
+        if content.get("kind", "fits") != "fits":
             return _unpack_named(content)
         fits = _unpack_fits(content)
         return fits[0] if content["stop_reason"] is None else Path(fits, content["stop_reason"])
@@ -97,7 +100,7 @@ def _unpack_named(content: Record) -> object:
 
 
 def _unpack_fits(content: Record) -> tuple[Fit, ...]:
-    problems = [_unpack_problem(problem) for problem in content["problems"]]
+    problems = _unpack_problems(content["problems"])
     for fit, scatter in zip(content["fits"], content.get("scatters", ())):
         fit["scatter"] = scatter
     fits = tuple(_unpack_fit(fit, problems) for fit in content["fits"])
@@ -125,6 +128,17 @@ def _unpack_fit(content: Record, problems: list[Problem]) -> Fit:
     return ImputedFit(**values)
 
 
-def _unpack_problem(content: Record) -> Problem:
-    kind = LinearProblem if content["kind"] == "linear" else ilcore.ConvexProblem
-    return kind.from_record(content)
+def _unpack_problems(records: list[Record]) -> list[Any]:
+    """The problems of a file. Those that share a formulation are compiled together."""
+    families: dict[int, list[int]] = {}
+    for position, record in enumerate(records):
+        shared = record.get("formulation")
+        families.setdefault(shared if isinstance(shared, int) else position, []).append(position)
+    problems: dict[int, Problem] = {}
+    for first, positions in families.items():
+        if records[first]["kind"] == "linear":
+            problems[first] = LinearProblem.from_record(records[first])
+        else:
+            family = ilcore.ConvexProblem.from_records([records[k] for k in positions])
+            problems.update(zip(positions, family))
+    return [problems[position] for position in range(len(records))]

@@ -23,7 +23,11 @@ def side_names(rows: Sequence[str], variables: Sequence[str]) -> list[str]:
 
 
 def changed_sides(
-    table: Changes, sides: Array, rows: Sequence[str], variables: Sequence[str]
+    table: Changes,
+    sides: Array,
+    rows: Sequence[str],
+    variables: Sequence[str],
+    what: str = "right-hand side or bound",
 ) -> Array:
     """``sides`` once for each row of the table, with that row's values in their places."""
     frame, names = _frame(table), side_names(rows, variables)
@@ -31,7 +35,7 @@ def changed_sides(
     for position, column in enumerate(as_names(frame.columns, frame.shape[1], "", "The table")):
         if column in variables and column not in names:
             continue
-        place = lookup(column, names, "right-hand side or bound")
+        place = lookup(column, names, what)
         values = as_floats(frame.iloc[:, position].to_numpy(na_value=np.nan), f"Column {column!r}")
         outward = 0 if place < len(rows) else -1 if column.endswith(".lower") else 1
         absent = outward * np.nan_to_num(values) >= INFINITE_BOUND

@@ -111,8 +111,8 @@ class LinearProblem(Problem):
         self.constraint_names, self.A, self.b = self._read_rows(A, matrix, b, constraint_names, "")
         equalities = self._read_rows(A_eq, _matrix(A_eq, "A_eq"), b_eq, equality_names, "_eq")
         self.equality_names, self.A_eq, self.b_eq = equalities
-        self.lower = _bound(lower, self.variable_names, "lower", -1)
-        self.upper = _bound(upper, self.variable_names, "upper", 1)
+        self.lower = as_bound(lower, self.variable_names, "lower", -1)
+        self.upper = as_bound(upper, self.variable_names, "upper", 1)
         self.objective = None
         if objective is not None:
             self.objective = as_vector(objective, n, "objective", self.variable_names).copy()
@@ -363,7 +363,8 @@ def _labels(table: Any, axis: int) -> list[str] | None:
     return labels if labels and all(isinstance(label, str) for label in labels) else None
 
 
-def _bound(values: Bounds, names: Sequence[str], what: str, side: int) -> Array:
+def as_bound(values: Bounds, names: Sequence[str], what: str, side: int) -> Array:
+    """The lower (``side`` −1) or upper (+1) bound of each variable, infinite where there is none."""
     size = len(names)
     if (named := by_name(values, names, what)) is not None:
         values = [named.get(name) for name in names]

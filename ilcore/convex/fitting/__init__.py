@@ -1,0 +1,1 @@
+"""Find the θ whose forward optima are nearest to the observations."""

@@ -1,0 +1,69 @@
+"""Which member of the parameter set a fit reports as its θ."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ilcore.convex.functions.graph import run
+from ilcore.convex.kkt import Point
+from ilcore.convex.lists import common_set, space_of
+from ilcore.convex.problem import ConvexProblem
+from ilcore.convex.starts import verifies
+from ilcore.errors import InfeasibleError, SolverError
+from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime
+
+# An objective whose curved terms keep less than this share of their weight has gone flat.
+_LEAST_CURVED_SHARE = 1e-3
+
+
+def reported_theta(problems: Sequence[Any], point: Point, X: Sequence[Array]) -> Array:
+    """The paper's observation-aligned θ where that is meaningful, and else the fitted one.
+
+    ``X`` has the observations of each problem as rows. The aligned θ gives them the least cost,
+    which a constant part would decide by itself. It also needs the paper's own Θ.
+    """
+    first = problems[0]
+    theta = point.theta
+    if isinstance(first, ConvexProblem):
+        space = space_of(problems)
+        has_equalities = first.instance.hull.dimension < first.instance.size
+        shortest = space.without_constant(theta)
+        if shortest is not theta and verifies(problems, point._replace(theta=shortest)):
+            theta = shortest
+        if (has_equalities and len(space.constant)) or space.has_scale or space.signed.any():
+            return theta
+    with suppress(InfeasibleError, SolverError, OutOfTime):
+        objectives = common_set(problems, point.z)
+        if not objectives.is_empty and objectives.dimension > 0:
+            aligned = objectives.minimizer(_total_basis(problems, point.z, X))
+            keeps_curvature = _curved_share(first, aligned) >= _LEAST_CURVED_SHARE * _curved_share(first, theta)
+            if keeps_curvature and verifies(problems, point._replace(theta=aligned)):
+                return aligned
+    return theta
+
+
+def _curved_share(problem: Any, theta: Array) -> float:
+    if not isinstance(problem, ConvexProblem):
+        return 0.0
+    weights = problem.space.scaled(theta)
+    is_affine = problem.formulation.functions.is_affine[: len(theta)]
+    return float(weights[~is_affine].sum() / weights.sum())
+
+
+def _total_basis(problems: Sequence[Any], z: Array, X: Sequence[Array]) -> Array:
+    """The sum of φ over the observations in its domain. Latent variables take their fitted values."""
+    if not isinstance(problems[0], ConvexProblem):
+        return np.vstack(X).sum(axis=0)
+    size = len(problems[0].parameter_names)
+    values = []
+    for problem, fitted, rows in zip(problems, z, X):
+        given = problem.formulation.given
+        points = np.tile(fitted, (len(rows), 1))
+        points[:, problem.formulation.observed] = rows
+        basis = np.array([run(given, point, problem.context)[0][:size] for point in points])
+        defined = basis[np.isfinite(basis).all(axis=1)]
+        values.append(defined.sum(axis=0) if len(defined) else run(given, fitted, problem.context)[0][:size])
+    return np.sum(values, axis=0)

@@ -1,0 +1,1 @@
+"""Solve the forward problem for given weights, and differentiate its optimum."""

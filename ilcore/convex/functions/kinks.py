@@ -1,0 +1,202 @@
+r"""Replace the kinks of an expression by epigraph variables.
+
+|a|, max(a, b) and min(a, b) each become a variable t with two constraints, such as a − t ≤ 0 and
+b − t ≤ 0 (Boyd and Vandenberghe, *Convex Optimization*, section 4.1.3). The optima are the same as
+long as the function does not fall as t grows, which the convexity check tests.
+
+The same operations also build smooth functions, such as max(0, ·)², Huber's loss and log-sum-exp.
+Those are told apart by measuring the slope on both sides of each switch, and stay as they are.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ilcore.convex.functions.graph import Graph, run
+from ilcore.errors import InputError
+from ilcore.support.checks import Array, Mask
+
+_LIFTABLE = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
+_SWITCHES = (*_LIFTABLE, ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_COPYSIGN)
+_LINEAR = (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV)
+# The apex of a 2-norm has no smooth epigraph, so it is rounded over this distance.
+APEX_RADIUS = 1e-7
+# A kink's jump in slope is the same at both of these distances, where a smooth function's shrinks.
+_NEAR, _NEARER = 1e-6, 1e-9
+# A jump below this share of the slope is rounding.
+_LEAST_JUMP = 1e-9
+_NEWTON_STEPS = 20
+
+
+class Epigraph(NamedTuple):
+    """An expression without kinks.
+
+    Attributes
+    ----------
+    outputs : SX
+        The expression, in its own inputs and ``t``.
+    t : SX
+        One variable for each kink.
+    rows : SX
+        The constraints, each at most 0. Rows 2i and 2i + 1 belong to t[i].
+    tight : SX
+        The value of each t at which ``outputs`` equals the original.
+    owners : list of int
+        The output in which each kink was found.
+    """
+
+    outputs: ca.SX
+    t: ca.SX
+    rows: ca.SX
+    tight: ca.SX
+    owners: list[int]
+
+
+def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]) -> Epigraph:
+    """The epigraph form. Kinks are sought from ``points``, by moving the ``movable`` inputs."""
+    owners = _find_kinks(graph, points, movable)
+    nodes = sorted(owners)
+    t = ca.SX.sym("t", len(nodes))
+    rows = [ca.SX(0, 1)]
+    tight = [ca.SX(0, 1)]
+
+    def lifted(index: int, *operands: ca.SX) -> ca.SX:
+        operation = graph.operations[nodes[index]]
+        pieces = [operands[0], -operands[0]] if operation == ca.OP_FABS else operands
+        # min(a, b) is −max(−a, −b), so that every t is pushed down.
+        sign = -1 if operation == ca.OP_FMIN else 1
+        rows.extend(sign * piece - t[index] for piece in pieces)
+        tight.append(sign * graph.expression(nodes[index]))
+        return sign * t[index]
+
+    replacements: dict[int, Callable[..., ca.SX]] = {}
+    for node, operation in enumerate(graph.operations):
+        if operation == ca.OP_SQRT:
+            replacements[node] = lambda square: ca.sqrt(square + APEX_RADIUS**2)
+        elif operation == ca.OP_HYPOT:
+            replacements[node] = lambda a, b: ca.sqrt(a**2 + b**2 + APEX_RADIUS**2)
+    for index, node in enumerate(nodes):
+        if graph.operations[node] not in _LIFTABLE:
+            raise InputError(
+                f"{labels[owners[node]]} has a kink, written with a condition or a sign. Write it "
+                "with casadi.fmax or casadi.fabs, which are solved exactly: for example, "
+                "fmax(2 * u, -u) in place of if_else(u > 0, 2 * u, -u)."
+            )
+        replacements[node] = partial(lifted, index)
+    outputs = graph.rewritten(replacements)
+    return Epigraph(outputs, t, ca.vertcat(*rows), ca.vertcat(*tight), [owners[n] for n in nodes])
+
+
+def _find_kinks(graph: Graph, points: Array, movable: Mask) -> dict[int, int]:
+    """The nodes at whose switch the slope of an output jumps, each with that output."""
+    candidates = _switches(graph)
+    if not candidates:
+        return {}
+    probe = _SlopeProbe(graph, candidates, movable)
+    owners = {}
+    for index, node in enumerate(candidates):
+        for point in points:
+            output = probe.jumping_output(index, point)
+            if output is not None:
+                owners[node] = output
+                break
+    _add_nested(graph, owners, set(candidates))
+    return owners
+
+
+def _switches(graph: Graph) -> list[int]:
+    """The nodes that choose between two pieces, less the plainly smooth max(0, ·)²."""
+    users = defaultdict(set)
+    for operation, operands in zip(graph.operations, graph.operands):
+        for operand in operands:
+            if graph.operations[operand] in _SWITCHES:
+                users[operand].add(operation)
+    results = set(graph.results)
+
+    def is_squared_hinge(node: int) -> bool:
+        if users[node] != {ca.OP_SQ} or node in results:
+            return False
+        has_zero = any(graph.expression(each).is_zero() for each in graph.operands[node])
+        return has_zero and graph.operations[node] in _LIFTABLE
+
+    nodes = [node for node, operation in enumerate(graph.operations) if operation in _SWITCHES]
+    return [node for node in nodes if not is_squared_hinge(node)]
+
+
+def _add_nested(graph: Graph, owners: dict[int, int], candidates: set[int]) -> None:
+    """A maximum inside a kink is one too, even if another piece hid it at the points tried."""
+    inside = dict(owners)
+    for node in range(max(owners, default=-1), -1, -1):
+        if node not in inside:
+            continue
+        operation = graph.operations[node]
+        if operation in _LIFTABLE and node in candidates:
+            owners.setdefault(node, inside[node])
+        if node in owners or operation in _LINEAR:
+            for operand in graph.operands[node]:
+                inside.setdefault(operand, inside[node])
+
+
+class _SlopeProbe:
+    """Walks to where a node switches, and compares the slopes on the two sides."""
+
+    def __init__(self, graph: Graph, nodes: list[int], movable: Mask) -> None:
+        inputs = graph.inputs
+        gaps = ca.vertcat(*(_gap(graph, node) for node in nodes))
+        chosen = ca.SX.sym("chosen", len(nodes))
+        gap = ca.dot(chosen, gaps)
+        direction = ca.SX.sym("direction", inputs.numel())
+        slopes = ca.jtimes(graph.outputs, inputs, direction)
+        self._gap = ca.Function("gap", [inputs, chosen], [gaps, ca.densify(ca.gradient(gap, inputs))])
+        self._slopes = ca.Function("slopes", [inputs, direction], [ca.densify(slopes)])
+        self._count = len(nodes)
+        self._movable = movable
+
+    def jumping_output(self, index: int, start: Array) -> int | None:
+        """An output whose slope jumps at this switch, near ``start``."""
+        found = self._switch_point(index, start)
+        if found is None:
+            return None
+        point, normal = found
+        size = 1 + np.abs(point) @ np.abs(normal)
+
+        def jump(distance: float) -> tuple[Array, Array]:
+            step = distance * size * normal
+            (ahead,) = run(self._slopes, point + step, normal)
+            (behind,) = run(self._slopes, point - step, normal)
+            return np.abs(ahead - behind), np.abs(ahead) + np.abs(behind)
+
+        with np.errstate(invalid="ignore"):
+            near, _ = jump(_NEAR)
+            nearer, slope = jump(_NEARER)
+            jumps = nearer > np.maximum(near / 2, _LEAST_JUMP * (slope + _NEAR))
+        return int(jumps.argmax()) if jumps.any() else None
+
+    def _switch_point(self, index: int, point: Array) -> tuple[Array, Array] | None:
+        """By Newton's method, a point where the node switches, and the unit normal there."""
+        chosen = np.zeros(self._count)
+        chosen[index] = 1.0
+        for _ in range(_NEWTON_STEPS):
+            gaps, gradient = run(self._gap, point, chosen)
+            gradient = np.where(self._movable & np.isfinite(gradient), gradient, 0.0)
+            steepness = np.linalg.norm(gradient)
+            if not (np.isfinite(gaps[index]) and 0 < steepness < np.inf):
+                return None
+            distance = gaps[index] / steepness
+            normal = gradient / steepness
+            point = point - distance * normal
+            if abs(distance) < _NEARER:
+                return point, normal
+        return None
+
+
+def _gap(graph: Graph, node: int) -> ca.SX:
+    """The expression whose sign decides which piece a node takes."""
+    operands = [graph.expression(operand) for operand in graph.operands[node]]
+    if len(operands) == 1 or graph.operations[node] == ca.OP_COPYSIGN:
+        return operands[-1]
+    return operands[0] - operands[1]

@@ -1,0 +1,103 @@
+"""A list of problems, one for each observation, that share their basis and Θ."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ilcore.convex.common_set import CommonSet
+from ilcore.convex.instance import Instance
+from ilcore.convex.problem import ConvexProblem
+from ilcore.convex.scaling import measured_space
+from ilcore.convex.smooth import Smooth, for_each
+from ilcore.convex.weights import WeightSpace
+from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.problem import Problem
+from ilcore.errors import InputError
+from ilcore.linear.problem import LinearProblem
+from ilcore.support.checks import Array
+
+Problems = Problem | Sequence[Problem]
+
+
+def match_problems(
+    X: Observations, problem: Problems, purpose: str
+) -> tuple[Array, tuple[Any, ...]]:
+    """The observations as rows, and a problem for each."""
+    given = as_problems(problem)
+    points = as_matrix(X, given[0].observed_names, purpose)
+    return points, one_for_each(len(points), problem, given)
+
+
+def as_problems(problem: Problems) -> tuple[Any, ...]:
+    """One problem or several as a tuple, once they are seen to share their basis and Θ."""
+    given = tuple(problem) if isinstance(problem, Sequence) else (problem,)
+    if not given or not all(isinstance(each, LinearProblem | ConvexProblem) for each in given):
+        raise InputError("problem must be a LinearProblem or a ConvexProblem, or a list of them.")
+    for k, each in enumerate(given):
+        if not is_alike(each, given[0]):
+            raise InputError(f"Problem {k} must have the variables, basis and Θ of problem 0.")
+    return given
+
+
+def one_for_each(count: int, problem: Problems, given: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A single problem stands for all the observations, and a list must match them."""
+    if not isinstance(problem, Sequence):
+        return given * count
+    if len(given) != count:
+        raise InputError(f"There are {count} observations but {len(given)} problems.")
+    return given
+
+
+def is_alike(problem: Any, model: Any) -> bool:
+    """Whether a θ means the same in both problems."""
+    if type(problem) is not type(model):
+        return False
+    if isinstance(problem, ConvexProblem) and problem.formulation is model.formulation:
+        return True
+    if _signature(problem) != _signature(model):
+        return False
+    if isinstance(problem, LinearProblem):
+        return True
+    # Two formulations have the same basis if they agree at a point, given the same context.
+    point = problem.instance.scales.inside[: len(problem.variable_names)]
+    terms = problem.formulation.functions.terms
+    context = problem.context if len(problem.context) == len(model.context) else model.context
+    own = problem.formulation.given(point, problem.context).full()[terms]
+    return bool(np.allclose(own, model.formulation.given(point, context).full()[terms]))
+
+
+def _signature(problem: Any) -> tuple[object, ...]:
+    names = (problem.variable_names, problem.observed_names, problem.parameter_names)
+    if isinstance(problem, LinearProblem):
+        return (*names, problem.theta)
+    space = problem.formulation.space
+    return (*names, space.q, space.anchor, space.alpha, space.has_scale, space.signed.tolist())
+
+
+def instances_of(problems: Sequence[ConvexProblem]) -> list[Instance]:
+    """Each problem as numbers."""
+    return [problem.instance for problem in problems]
+
+
+def space_of(problems: Sequence[ConvexProblem]) -> WeightSpace:
+    """Θ, with the scales and the constant parts that all these problems have together."""
+    if all(problem is problems[0] for problem in problems):
+        return problems[0].space
+    return measured_space(problems[0].formulation.space, instances_of(problems))
+
+
+def smooth_forms(problems: Sequence[Any]) -> list[Smooth]:
+    """Each problem's dense form, made once and all on one scale for θ."""
+    if isinstance(problems[0], LinearProblem) or all(each is problems[0] for each in problems):
+        return for_each(problems, Smooth.of)
+    space = space_of(problems)
+    return for_each(problems, lambda problem: Smooth.of_instance(problem.instance, space))
+
+
+def common_set(problems: Sequence[Any], points: Array) -> CommonSet:
+    """The objectives for which each point is optimal in its own problem."""
+    names = problems[0].parameter_names
+    if isinstance(problems[0], LinearProblem):
+        return CommonSet(smooth_forms(problems), points, names)
+    return CommonSet(instances_of(problems), points, names, space_of(problems))

@@ -1,0 +1,155 @@
+"""The natural scales of a convex problem, and the parts of θ that its region hides."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from ilcore.convex.convexity import check_convexity, typical_lengths
+from ilcore.convex.forward.optimum import Objective
+from ilcore.convex.forward.solver import solve_forward
+from ilcore.convex.functions.compiled import Functions
+from ilcore.convex.instance import Instance, Scales, implied_box
+from ilcore.convex.ipopt import Ipopt
+from ilcore.convex.survey import interior_point, sample_region
+from ilcore.convex.weights import WeightSpace
+from ilcore.errors import InfeasibleError
+from ilcore.numerics.cones import split_space
+from ilcore.numerics.matrices import NullSpace, row_lengths, stack_rows
+from ilcore.support.checks import Array, Indices, listed
+
+# A row that is nearer than this to the deepest point holds with equality on the whole region.
+_TIGHT_DISTANCE = 1e-7
+# Relative to typical gradients, an objective that varies by less than this is constant.
+_CONSTANT_TOLERANCE = 1e-10
+# Typical gradients are read from at most this many problems of a list.
+_MOST_MEASURED = 200
+
+
+def measured_instance(
+    functions: Functions,
+    context: Array,
+    lower: Array,
+    upper: Array,
+    observed: Indices,
+    names: Sequence[str],
+) -> Instance:
+    """The instance with its scales, once its region and its convexity are checked.
+
+    ``names`` are those of the instance's rows, and then of its equalities.
+    """
+    region = _Region(functions, context, lower, upper, names)
+    inside = region.interior_point()
+    # Scales come from where optima lie, which loose bounds such as ±1e6 say nothing about.
+    reach = 3 * (1 + np.abs(inside).max())
+    instance = Instance(functions, context, lower, upper, observed, region.scales(inside, reach))
+    balanced = Objective.of(instance, 1 / instance.scales.term_scale)
+    middle = solve_forward(instance, balanced, Ipopt())
+    distance = np.abs(middle.x[: len(inside)] - inside).max()
+    if not middle.failure and distance > 3 * reach:
+        return replace(instance, scales=region.scales(inside, 2 * distance))
+    return instance
+
+
+class _Region:
+    """The feasible set as g ≤ 0 and h = 0, with bounds among g and fixed variables among h."""
+
+    def __init__(
+        self, functions: Functions, context: Array, lower: Array, upper: Array, names: Sequence[str]
+    ) -> None:
+        self.functions = functions
+        self.context = context
+        self.fixed = lower == upper
+        count = functions.inequalities.stop - functions.inequalities.start
+        row_names = np.array(names[: count + 2 * len(lower)], dtype=object)
+        lower_names, upper_names = np.split(row_names[count:], 2)
+        if (lower > upper).any():
+            j = int(np.argmax(lower > upper))
+            clash = [lower_names[j], upper_names[j]]
+            raise InfeasibleError(f"The feasible region is empty: {listed(clash)} cross.", clash)
+        below, above, fixed = (
+            np.flatnonzero(chosen).tolist()
+            for chosen in (np.isfinite(lower) & ~self.fixed, np.isfinite(upper) & ~self.fixed, self.fixed)
+        )
+        self.x = x = ca.MX.sym("x", functions.size)
+        values = functions.values(x, context)
+        bounds = [ca.DM(lower[below]) - x[below, 0], x[above, 0] - ca.DM(upper[above])]
+        self.g = ca.vertcat(values[functions.inequalities, 0], *bounds)
+        self.h = ca.vertcat(values[functions.equalities, 0], x[fixed, 0] - ca.DM(lower[fixed]))
+        self.names = [*row_names[:count], *lower_names[below], *upper_names[above]]
+        self.names += [*names[len(row_names) :], *lower_names[fixed]]
+        is_affine = functions.is_affine[functions.inequalities]
+        self.is_affine = np.append(is_affine, np.ones(len(below) + len(above), bool))
+        free_lower = np.where(self.fixed, -np.inf, lower)
+        self.box = implied_box(functions, context, free_lower, np.where(self.fixed, np.inf, upper))
+        first_kink = count - 2 * (functions.size - functions.own_size)
+        self.is_own = np.ones(self.g.numel(), bool)
+        self.is_own[first_kink:count] = False
+
+    def interior_point(self) -> Array:
+        """In the user's variables."""
+        # Affine rows need no interior, but without equalities or a context its lack is a mistake.
+        may_be_tight = self.is_affine if self.h.numel() or len(self.context) else None
+        box = self.box
+        point = interior_point(self.x, self.g, box.lower, box.upper, self.names, self.h, may_be_tight)
+        return point[: self.functions.own_size]
+
+    def scales(self, inside: Array, reach: float) -> Scales:
+        """From samples within ``reach`` of a point of the region."""
+        functions = self.functions
+        z = ca.MX.sym("z", functions.own_size)
+        rows = ca.Function("rows", [self.x], [self.g, self.h])
+        g, h = rows(functions.symbolic_lift(z, self.context))
+        at_inside = ca.Function("at_inside", [z], [g, ca.jacobian(g, z), ca.jacobian(h, z)])(inside)
+        levels = at_inside[0].full().ravel()
+        normals, equalities = (sparse.csr_array(part.sparse()) for part in at_inside[1:])
+        tight = self.is_own & (levels >= -_TIGHT_DISTANCE * row_lengths(normals))
+        tight &= self.is_affine & (bool(self.h.numel()) or bool(len(self.context)))
+        hull = NullSpace(stack_rows(equalities, normals[tight]), self.fixed[: functions.own_size])
+        if hull.dimension:
+            slack = g[np.flatnonzero(self.is_own & ~tight).tolist(), 0]
+            samples, length = sample_region(z, slack, inside, reach, hull.project)
+        else:
+            samples, length = inside[None], reach / 3
+        gradient_lengths = check_convexity(functions, self.context, samples)
+        return Scales(
+            inside=functions.lift((inside + samples.mean(axis=0)) / 2, self.context),
+            length=length,
+            term_scale=gradient_lengths[functions.terms],
+            row_scale=gradient_lengths[functions.inequalities],
+            samples=samples,
+        )
+
+
+def measured_space(space: WeightSpace, instances: Sequence[Instance]) -> WeightSpace:
+    """Θ with the terms' scales, and its constant parts, over all of these instances."""
+    instances = list(dict.fromkeys(instances))
+    scale = instances[0].scales.term_scale
+    if len(instances) > 1:
+        measured = instances[:: 1 + len(instances) // _MOST_MEASURED]
+        lengths = [np.linalg.norm(_gradients(each, k), axis=0) for k, each in enumerate(measured)]
+        scale = typical_lengths(np.array(lengths))
+
+    constant = np.eye(len(scale))
+    for k, instance in enumerate(instances):
+        # The first instance takes every sample, and a long list shares them out.
+        count = len(instance.scales.samples)
+        for sample in range(k, k + (max(2, count // len(instances)) if k else count)):
+            if not len(constant):
+                break
+            slopes = _gradients(instance, sample) / scale
+            if np.isfinite(slopes).all():
+                along = instance.hull.project(slopes @ constant.T)
+                tolerance = _CONSTANT_TOLERANCE * max(1, np.abs(slopes).max())
+                seen, hidden = split_space(along, tolerance)
+                constant = hidden @ constant if len(seen) else constant
+    return replace(space, term_scale=scale, constant=constant)
+
+
+def _gradients(instance: Instance, sample: int) -> Array:
+    """Those of the terms at one of the samples, moved into this instance's own bounds."""
+    samples = instance.scales.samples
+    point = instance.within_box(instance.lift(samples[sample % len(samples)]))
+    return instance.linearise(point).gradients

@@ -1,0 +1,188 @@
+"""Θ, the set of admissible weights, with the scale of each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ilcore.numerics.cones import split_space, unit_rows, without_span
+from ilcore.numerics.quadratic import minimize_quadratic
+from ilcore.support.checks import Array, Mask
+
+# The known term keeps at least this share of the objective's gradient, so that θ stays finite.
+LEAST_KNOWN_SHARE = 1e-6
+# An objective with a smaller share of its length outside the constant parts is itself constant.
+_LEAST_VARYING_SHARE = 1e-9
+_NEGLIGIBLE_ENTRY = 1e-9
+# A seeded corner of Θ keeps this much of every other term, so that it has an optimum.
+_CORNER_INSET = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class WeightSpace:
+    """The θ between ``lower`` and ``upper``, with ‖θ‖_q = 1 and θ[anchor] ≥ α unless θ has a scale.
+
+    A term is a basis function or, after them all, the known term. The *scaled weights* are each
+    term's coefficient times its typical gradient, so that equal ones pull about equally hard.
+
+    Attributes
+    ----------
+    lower, upper : array
+        Bounds on θ. Without a scale they are 0 or infinite.
+    term_scale : array
+        The typical length of each term's gradient.
+    constant : array
+        Orthonormal rows that span the scaled weights whose objective is constant on the region.
+    has_scale : bool
+        Whether a known term or a known weight fixes the size of θ, which is then not normalised.
+    """
+
+    lower: Array
+    upper: Array
+    term_scale: Array
+    constant: Array
+    q: float = 1.0
+    anchor: int = 0
+    alpha: float = 0.0
+    has_scale: bool = False
+
+    @property
+    def size(self) -> int:
+        """The number of entries in θ."""
+        return len(self.lower)
+
+    @property
+    def signed(self) -> Mask:
+        """Which entries may be negative."""
+        return self.lower < 0
+
+    @property
+    def has_known_term(self) -> bool:
+        """Whether the objective has a term of weight 1."""
+        return len(self.term_scale) > self.size
+
+    @property
+    def scale(self) -> Array:
+        """The typical length of each basis function's gradient."""
+        return self.term_scale[: self.size]
+
+    def coefficients(self, theta: Array) -> Array:
+        """The coefficient of each term."""
+        return np.append(theta, 1.0) if self.has_known_term else theta
+
+    def scaled(self, theta: Array) -> Array:
+        """The scaled weights."""
+        return self.coefficients(theta) * self.term_scale
+
+    def unscaled(self, weights: Array) -> Array:
+        """The normalised θ of any positive multiple of its scaled weights."""
+        if not self.has_known_term:
+            return self.normalised(weights / self.scale)
+        known = max(weights[-1], LEAST_KNOWN_SHARE * np.abs(weights).max())
+        return self.normalised(weights[:-1] / self.scale * self.term_scale[-1] / known)
+
+    def normalised(self, theta: Array) -> Array:
+        """θ within its bounds, and at norm 1 unless it has a scale."""
+        theta = np.clip(theta, self.lower, self.upper)
+        return theta if self.has_scale else theta / (np.linalg.norm(theta, self.q) or 1.0)
+
+    def admissible(self, theta: Array) -> Array:
+        """θ normalised, with the anchor raised to α if it was below."""
+        theta = self.normalised(theta)
+        if not self.alpha or theta[self.anchor] >= self.alpha:
+            return theta
+        theta[self.anchor] = 0.0
+        room = 1.0 if np.isinf(self.q) else (1 - self.alpha**self.q) ** (1 / self.q)
+        theta = room * self.normalised(theta)
+        theta[self.anchor] = self.alpha
+        return theta
+
+    def allows(self, theta: Array, tolerance: float) -> bool:
+        """Whether θ is in Θ, once it is normalised, and is not constant on the region."""
+        size = 1.0 if self.has_scale else np.linalg.norm(theta, self.q)
+        if size == 0 or self.is_constant(self.scaled(theta)):
+            return False
+        theta = theta / size
+        slack = tolerance * (1 + np.abs(theta))
+        in_bounds = (theta >= self.lower - slack).all() and (theta <= self.upper + slack).all()
+        # A solver meets α only to a relative accuracy.
+        is_anchored = not self.alpha or theta[self.anchor] >= 0.999 * self.alpha - tolerance
+        return bool(in_bounds and is_anchored)
+
+    def norm_gradient(self, theta: Array) -> Array:
+        """A subgradient of ‖θ‖_q."""
+        signs = np.where(theta < 0, -1.0, 1.0)
+        if np.isinf(self.q):
+            return signs * (np.arange(self.size) == np.abs(theta).argmax())
+        return signs if self.q == 1 else theta / np.linalg.norm(theta)
+
+    def anchor_row(self, theta: Array) -> Array:
+        """The tangent at θ of θ[anchor] − α‖θ‖ ≥ 0, which passes through the origin."""
+        row = -self.alpha * self.norm_gradient(theta)
+        row[self.anchor] += 1.0
+        return row
+
+    def is_constant(self, weights: Array, share: float = _LEAST_VARYING_SHARE) -> bool:
+        """Whether the objective with these scaled weights ranks all feasible points alike."""
+        varying = np.linalg.norm(without_span(weights, self.constant))
+        return bool(varying <= share * np.linalg.norm(weights))
+
+    @cached_property
+    def _constant_changes(self) -> Array:
+        """The part of ``constant`` that leaves the known term alone, as changes to scaled θ."""
+        if not self.has_known_term or not len(self.constant):
+            return self.constant[:, : self.size]
+        return (split_space(self.constant[:, -1:].T)[1] @ self.constant)[:, :-1]
+
+    @cached_property
+    def constant_parts(self) -> Array:
+        """Unit rows that span the changes to θ that no decision can reveal."""
+        changes = self._constant_changes
+        parts = unit_rows(np.where(np.abs(changes) > _NEGLIGIBLE_ENTRY, changes, 0) / self.scale)[0]
+        leading = parts[np.arange(len(parts)), np.abs(parts).argmax(axis=1)]
+        return parts * np.sign(leading)[:, None] + 0.0
+
+    def without_constant(self, theta: Array) -> Array:
+        """The admissible θ with the same optima and the least constant part."""
+        changes = self._constant_changes
+        size = np.abs(theta * self.scale).max()
+        if not len(changes) or size == 0:
+            return theta
+        weights = theta * self.scale / size
+        lower = self.lower.copy()
+        if self.alpha:
+            lower[self.anchor] = min(theta[self.anchor], self.alpha * np.linalg.norm(theta, self.q))
+        shortest = minimize_quadratic(
+            np.eye(len(changes)),
+            changes @ weights,
+            changes.T,
+            lower * self.scale / size - weights,
+            self.upper * self.scale / size - weights,
+        )
+        if shortest is None:
+            return theta
+        return self.admissible((weights + shortest.x @ changes) * size / self.scale)
+
+
+def seeded_thetas(space: WeightSpace, count: int, seed: int) -> Array:
+    """The middle of Θ, then up to a third of ``count`` corners, then random members."""
+    rng = np.random.default_rng(seed)
+    size = space.size
+    middle = np.ones(size) if space.signed.all() else 1.0 * ~space.signed
+    corners = np.eye(size)[: count // 3] + _CORNER_INSET * middle
+    random = rng.dirichlet(np.full(size, 0.5), count)
+    random[:, space.signed] *= rng.choice([-1, 1], (count, space.signed.sum()))
+    weights = np.vstack([middle, corners, random])[:count]
+    if space.has_scale:
+        # The basis starts out pulling about as hard as what is known, give or take a factor of ten.
+        factors = np.append(1, 10 ** rng.uniform(-1, 1, count - 1))
+        weights = unit_rows(weights)[0] * factors[:, None] * _known_size(space)
+    return np.array([space.admissible(each / space.scale) for each in weights])
+
+
+def _known_size(space: WeightSpace) -> float:
+    """The typical gradient of the known term, or else of an objective like the known weights."""
+    if space.has_known_term:
+        return float(space.term_scale[-1])
+    ends = np.abs([space.lower, space.upper]) * space.scale
+    return float(ends[np.isfinite(ends) & (ends > 0)].mean() * np.sqrt(space.size))
