@@ -1,5 +1,8 @@
 """Problems read from CVXPY, against CVXPY's own values and optima."""
 
+import subprocess
+import sys
+
 import casadi as ca
 import cvxpy as cp
 import numpy as np
@@ -8,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from ilcore import InputError
+import ilcore
+from ilcore import ConvexProblem, InputError
 from ilcore.convex.from_cvxpy.columns import flat
 from ilcore.convex.from_cvxpy.expressions import Translator
 from ilcore.convex.from_cvxpy.reader import read_cvxpy
@@ -385,3 +389,142 @@ def test_a_sparse_constant_is_never_made_dense():
     flow = cp.Variable(size)
     arguments = read(a * cp.sum_squares(flow), [sparse.eye(size, format="csr") @ flow == 1])
     assert arguments["equalities"].numel() == size
+
+
+def optimum(problem, weights, theta):
+    """CVXPY's own solution, in the order of the translated variables."""
+    weights.value = np.reshape(theta, weights.shape, order="F")
+    problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    return np.concatenate([flat(variable.value) for variable in problem.variables()])
+
+
+def portfolio():
+    returns = np.array([1.0, 1.4, 0.7])
+    objective = cp.Maximize(returns @ x - a * cp.quad_form(x, COVARIANCE))
+    return cp.Problem(objective, [cp.sum(x) == 1, x >= 0]), a, [0.4]
+
+
+def lasso():
+    design = np.vstack([A, np.eye(3)])
+    loss = cp.sum_squares(design @ x - np.array([2.0, -3.0, 2.0, -1.0, 0.1]))
+    return cp.Problem(cp.Minimize(loss + a * cp.norm1(x))), a, [1.5]
+
+
+def infinity_norm():
+    objective = cp.Minimize(cp.sum_squares(x - np.array([3, -2.8, 1])) + a * cp.norm(x, "inf"))
+    return cp.Problem(objective), a, [2.0]
+
+
+def market_impact():
+    objective = cp.Minimize(cp.sum_squares(x - c) + a * cp.sum(cp.pos(x) ** 1.5))
+    return cp.Problem(objective), a, [0.5]
+
+
+def entropy():
+    return cp.Problem(cp.Maximize(a * cp.sum(cp.entr(x)) - c @ x), [cp.sum(x) == 1]), a, [1.5]
+
+
+def signed_return():
+    weights = cp.Parameter(3, name="return")
+    return cp.Problem(cp.Minimize(cp.quad_form(x, COVARIANCE) - weights @ x)), weights, c
+
+
+def matrix_weights():
+    objective = cp.Minimize(cp.sum(cp.multiply(W, cp.square(M))))
+    return cp.Problem(objective, [cp.sum(M) == 6]), W, np.arange(1, 7) / 21
+
+
+def implied_domain():
+    utility = w[0] * cp.log(x[0] - x[1]) + w[1] * cp.sqrt(x[1]) - w[2] * cp.inv_pos(x[2])
+    return cp.Problem(cp.Maximize(utility), [cp.sum(x) <= 6]), w, [0.3, 0.5, 0.2]
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        portfolio,
+        lasso,
+        infinity_norm,
+        market_impact,
+        entropy,
+        signed_return,
+        matrix_weights,
+        implied_domain,
+    ],
+)
+def test_one_optimum_of_cvxpy_is_reproduced_and_gives_back_theta(family):
+    source, weights, theta = family()
+    problem = ConvexProblem.from_cvxpy(source, weights)
+    best = optimum(source, weights, theta)
+    assert problem.solve(theta) == pytest.approx(best, abs=1e-4)
+    fit = ilcore.solve_il(best, problem)
+    assert fit.z == pytest.approx(best, abs=1e-4)
+    assert fit.theta == pytest.approx(theta, abs=1e-3)
+
+
+def consumer():
+    source = cp.Problem(cp.Maximize(w @ cp.log(x)), [price @ x <= 10])
+    return source, w, [0.2, 0.3, 0.5], price, [[1, 2, 3], [2, 1, 1], [3, 3, 0.5], [1, 1, 1]]
+
+
+def dispatch():
+    output = cp.Variable(3, name="output", bounds=[0, np.array([40, 60, 90])])
+    demand = cp.Parameter(name="demand")
+    cost = w @ cp.square(output) + np.array([2.0, 3.0, 5.0]) @ output
+    source = cp.Problem(cp.Minimize(cost), [cp.sum(output) == demand])
+    return source, w, [0.05, 0.04, 0.08], demand, [[30], [70], [110], [150]]
+
+
+def control():
+    states = cp.Variable((2, 6), name="state")
+    inputs = cp.Variable((1, 5), name="input")
+    start = cp.Parameter(2, name="start")
+    weights = cp.Parameter(2, name="q", nonneg=True)
+    moved = np.array([[1, 0.5], [0, 1]]) @ states[:, :-1] + np.array([[0.1], [0.5]]) @ inputs
+    cost = cp.sum_squares(inputs) + weights @ cp.sum(cp.square(states), axis=1)
+    source = cp.Problem(cp.Minimize(cost), [states[:, 0] == start, states[:, 1:] == moved])
+    return source, weights, [7, 2], start, [[1, 0], [0, 1], [-2, 1]]
+
+
+def optima(source, weights, theta, context, situations):
+    rows = []
+    for situation in situations:
+        context.value = np.reshape(situation, context.shape)
+        rows.append(optimum(source, weights, theta))
+    return np.array(rows)
+
+
+@pytest.mark.parametrize("family", [consumer, dispatch, control])
+def test_optima_under_a_changing_parameter_give_back_theta(family):
+    source, weights, theta, context, situations = family()
+    X = optima(source, weights, theta, context, situations)
+    problem = ConvexProblem.from_cvxpy(source, weights)
+    # The Parameter still has its last value.
+    assert problem.solve(theta) == pytest.approx(X[-1], abs=1e-3)
+    past = problem.vary(dict(zip(problem.context_names, np.transpose(situations))))
+    assert ilcore.solve_ico(X, past).theta == pytest.approx(theta, rel=1e-3)
+
+
+def test_the_states_of_a_control_problem_can_be_latent():
+    source, weights, theta, start, situations = control()
+    inputs = [f"input[0,{step}]" for step in range(5)]
+    problem = ConvexProblem.from_cvxpy(source, weights, observed=inputs)
+    X = optima(source, weights, theta, start, situations)[:, :5]
+    assert ilcore.solve_ico(X, problem.vary(situations)).theta == pytest.approx(theta, rel=1e-3)
+
+
+@pytest.mark.xfail(raises=InputError, strict=True, reason="learn takes only linear problems")
+def test_learn_predicts_cvxpys_next_optimum():
+    source, weights, theta, context, situations = consumer()
+    X = optima(source, weights, theta, context, situations)
+    *past, future = ConvexProblem.from_cvxpy(source, weights).vary(situations)
+    model = ilcore.learn(X[:-1], past)
+    assert np.ravel(model.predict(future)) == pytest.approx(X[-1], abs=1e-3)
+
+
+def test_an_ordinary_convex_problem_does_not_import_cvxpy():
+    code = (
+        "import sys, casadi, ilcore; x = casadi.SX.sym('x'); "
+        "ilcore.ConvexProblem(x, [x**2, -x], [x - 1]); print('cvxpy' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
