@@ -16,6 +16,7 @@ from .errors import IlcoreError as IlcoreError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import MixedObservationsWarning as MixedObservationsWarning
+from .errors import PoorFitWarning as PoorFitWarning
 from .errors import SkewedNoiseWarning as SkewedNoiseWarning
 from .errors import SolverError as SolverError
 from .inference.changes import Changes as Changes

@@ -31,5 +31,9 @@ class SkewedNoiseWarning(UserWarning):
     """The noise is more skewed than a confidence region allows for, so it may cover too seldom."""
 
 
+class PoorFitWarning(UserWarning):
+    """The learned costs do not explain the history, so the model's form may be wrong."""
+
+
 class SolverError(IlcoreError):
     """A solver is missing, failed, or gave a point that does not verify."""

@@ -37,16 +37,23 @@ def learn(
     decimal: Annotated[str | None, Option(help="'.' or ',', if the file leaves it open.")] = None,
     save: Annotated[Path | None, Option(help="Write the learned model, for ilcore.load.")] = None,
     json_output: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    quadratic: Annotated[
+        bool, Option("--quadratic", help="Give each variable a cost a·x² + b·x.")
+    ] = False,
 ) -> None:
     """Learn the costs behind decisions in changing situations, and predict the next ones."""
     if save and save.resolve() in [path.resolve() for path in (model, history, predict) if path]:
         raise InputError("--save must not be one of the input files.")
+    if prior and quadratic:
+        raise InputError("--prior is for linear costs. With --quadratic, give --known instead.")
     problem = ilcore.read_problem(model, theta)
     X, past = ilcore.read_history(history, problem, ignore or (), decimal)
     new = ilcore.read_situations(predict, problem, ignore or (), decimal) if predict else []
     costs = [limit for text in known or () for limit in _limits(text)]
     today = problem.objective if prior else None
-    learned = ilcore.learn(X, past, known=costs, prior=today, time_limit=time_limit)
+    learned = ilcore.learn(
+        X, past, known=costs, prior=today, quadratic=quadratic, time_limit=time_limit
+    )
     predictions = [
         {
             "z": dict(zip(problem.variable_names, each.decision.tolist())),

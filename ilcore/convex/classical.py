@@ -13,7 +13,7 @@ from ilcore.convex.fitting.estimator import MAX_UNKNOWNS as MAX_UNKNOWNS
 from ilcore.convex.fitting.estimator import Estimator, InfeasibleSituation, has_flat_objective
 from ilcore.convex.ipopt import Ipopt, as_settings
 from ilcore.convex.kkt import KKTProgram, Point
-from ilcore.convex.lists import Problems, common_set, instances_of, space_of
+from ilcore.convex.lists import Problems, common_set, instances_of, rows_by_problem, space_of
 from ilcore.convex.lists import match_problems as match_problems
 from ilcore.convex.lists import smooth_forms as smooth_forms
 from ilcore.convex.problem import ConvexProblem
@@ -24,7 +24,7 @@ from ilcore.core.goals import Found
 from ilcore.core.loss import LossName, make_loss
 from ilcore.core.observations import Observations
 from ilcore.core.parameter_set import ParameterSet
-from ilcore.core.problem import Multipliers, Problem, Residuals, require_small, warn_if_far
+from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.core.results import ClassicalFit
 from ilcore.errors import InputError, SolverError
 from ilcore.linear.classical import solve_ilo
@@ -199,7 +199,9 @@ def solve_rico(
         space = relaxation.problems[0].space
         for start in [first, *others]:
             if not estimator.is_late:
-                ends.append(program.solve(start._replace(theta=space.without_constant(start.theta))))
+                ends.append(
+                    program.solve(start._replace(theta=space.without_constant(start.theta)))
+                )
     if not any(ends) and not estimator.is_late:
         raise SolverError("IPOPT failed on R-ICO from every start. Try a larger epsilon.")
     found = estimator.best(ends)
@@ -272,9 +274,7 @@ class _Study:
         self.settings = as_settings(solver)
         names = self.problems[0].observed_names
         self._loss_of = lambda rows: make_loss(self.X[rows], names, loss, weights)
-        if isinstance(self.problems[0], ConvexProblem):
-            warn_if_far(self.problems[0], self.X[0], np.zeros(len(names)))
-        else:
+        if isinstance(self.problems[0], LinearProblem):
             _require_few_unknowns(self.problems)
 
     @cached_property
@@ -285,9 +285,7 @@ class _Study:
 
     def exact(self) -> Found:
         """ICO's best point over the starts."""
-        rows: dict[Any, list[int]] = {}
-        for k, problem in enumerate(self.problems):
-            rows.setdefault(problem, []).append(k)
+        rows = rows_by_problem(self.problems)
         distinct = list(rows)
         if len(distinct) == len(self.problems) or not _has_one_optimum(distinct):
             return self.by_observation.fit()

@@ -31,7 +31,11 @@ _SIGN_TOLERANCE = 1e-9
 # A weight whose term pulls this many times as hard as the known one is on its way to infinity.
 _UNBOUNDED = 1e-2 / LEAST_KNOWN_SHARE
 _MOST_DINKELBACH_STEPS = 30
-_MOST_ANCHOR_CUTS = 200
+_MOST_CUTS = 200
+_FACETS_AT_ONCE = 200
+# A small program starts afresh each time, so that its ties do not depend on earlier calls.
+_MOST_COLD_ROWS = 200
+_ROUNDING = 1e-13
 
 
 def constant_objectives(problems: Sequence[Smooth]) -> Array:
@@ -127,6 +131,9 @@ class CommonSet(ParameterSet):
             else:
                 facets.append(rows)
         self._facets = np.vstack(facets)
+        self._facets[np.abs(self._facets) < _ROUNDING] = 0.0
+        # Of a long history's facets few matter, so they join the program as they are violated.
+        self._is_imposed = np.full(len(self._facets), len(self._facets) <= _FACETS_AT_ONCE)
         self._tangential = np.vstack(tangential)
         if len(self._tangential) > len(scale):
             self._tangential = np.linalg.qr(self._tangential, mode="r") / np.sqrt(len(points))
@@ -240,14 +247,16 @@ class CommonSet(ParameterSet):
         """
         space = self._space
         size = len(space.term_scale)
-        for _ in range(_MOST_ANCHOR_CUTS):
+        for _ in range(_MOST_CUTS):
             self._program = self._program or self._build()
             padded = np.zeros(self._program.width)
             padded[:size] = cost / (np.abs(cost).max() or 1.0)
             padded[-1] = residual_cost
-            best = self._program.minimize(padded, warm=False)
+            best = self._program.minimize(padded, warm=self._program.height > _MOST_COLD_ROWS)
             if best is None:
                 raise SolverError("No admissible objective makes these points optimal.")
+            if self._impose_violated(best.x[:size], best.x[-1]):
+                continue
             theta = space.unscaled(best.x[:size])
             is_anchored = theta[space.anchor] >= space.alpha * (1 - 1e-6) - 1e-8
             if not space.alpha or not theta.any() or is_anchored:
@@ -259,6 +268,18 @@ class CommonSet(ParameterSet):
             self._program = None
         assert best is not None
         return best.x[:size], float(best.x[-1])
+
+    def _impose_violated(self, weights: Array, residual: float) -> bool:
+        """Add the facets that these weights violate most; False if they violate none."""
+        misses = np.where(self._is_imposed, 0, -self._facets @ weights - residual)
+        # One for each weight that a facet bears on most, so that they are not all alike.
+        violated = np.flatnonzero(misses > _LEAST_BAND)
+        violated = violated[np.argsort(-misses[violated], kind="stable")]
+        _, firsts = np.unique(np.abs(self._facets[violated]).argmax(axis=1), return_index=True)
+        if len(firsts):
+            self._is_imposed[violated[firsts]] = True
+            self._program = None
+        return len(firsts) > 0
 
     def _build(self) -> LinearProgram:
         """Columns are w, the multipliers of the degenerate points, and the largest residual."""
@@ -276,14 +297,15 @@ class CommonSet(ParameterSet):
             for each in degenerate
         ]
         cut, cut_lower, cut_upper = self._normalisation()
+        facets = self._facets[self._is_imposed]
         ones = np.ones((len(balanced), 1))
         blocks = [
             [balanced, -generators, ones],
             [-balanced, generators, ones],
-            [self._facets, None, np.ones((len(self._facets), 1))],
+            [facets, None, np.ones((len(facets), 1))],
             [cut, None, None],
         ]
-        conditions = 2 * len(balanced) + len(self._facets)
+        conditions = 2 * len(balanced) + len(facets)
         lower = np.concatenate([space.lower, [0] * space.has_known_term, *least_multipliers, [0]])
         return LinearProgram(
             _block_matrix(blocks),

@@ -39,13 +39,20 @@ def check_convexity(functions: Functions, context: Array, samples: Array) -> Arr
     _require_rising_kinks(functions, points, gradients, steepness)
     _require_upward_curvature(functions, context, points, steepness)
     _require_above_tangents(functions, points, np.array(values), gradients)
-    return typical_lengths(steepness)
+    scales = typical_lengths(steepness, np.ones(steepness.shape[1]))
+    # A term that is flat at every sample is taken to be as steep as the gentlest of the others.
+    is_flat = ~steepness[:, functions.terms].any(axis=0)
+    terms = scales[functions.terms]
+    terms[is_flat] = 1.0 if is_flat.all() else terms[~is_flat].min()
+    return scales
 
 
-def typical_lengths(lengths: Array) -> Array:
-    """The median of each column's positive entries, or 1 if it has none."""
+def typical_lengths(lengths: Array, otherwise: Array) -> Array:
+    """The median of each column's positive entries, or its entry of ``otherwise`` if it has none."""
+    if not lengths.size:
+        return otherwise
     positive = np.ma.masked_array(lengths, ~(lengths > 0) | np.isinf(lengths))
-    return np.ma.median(positive, axis=0).filled(1.0) if lengths.size else np.ones(lengths.shape[1])
+    return np.ma.median(positive, axis=0).filled(otherwise)
 
 
 def shown_point(point: Array) -> str:

@@ -148,7 +148,9 @@ class ConvexEngine(Engine):
         return best and best._replace(bound=self._nearest.bound, status="heuristic")
 
     def _relax(self, goal: Goal, pattern: Pattern) -> Relaxation | None:
-        return relax(self.instance, self.loss, rules_of(self.instance, goal, pattern), self.settings)
+        return relax(
+            self.instance, self.loss, rules_of(self.instance, goal, pattern), self.settings
+        )
 
     def _margins(self, found: Found) -> Array:
         """For each of the problem's rows: its slack, or minus its multiplier if it binds."""

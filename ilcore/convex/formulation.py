@@ -159,7 +159,9 @@ def _as_function(x: Symbol, context: Symbol, columns: dict[str, Symbol]) -> ca.F
     try:
         function = function.expand() if isinstance(x, ca.MX) else function
     except RuntimeError:
-        raise InputError("The functions use an MX operation that CasADi cannot expand to SX.") from None
+        raise InputError(
+            "The functions use an MX operation that CasADi cannot expand to SX."
+        ) from None
     rows = ca.vertcat(columns["constraints"], columns["equalities"])
     if isinstance(x, ca.MX):
         rows = function(*function.sx_in())[stacked.numel() - rows.numel() :, 0]

@@ -10,7 +10,7 @@ import pandas as pd
 from ilcore.convex.classical import solve_ico
 from ilcore.convex.common_set import constant_objectives, geometry_of
 from ilcore.convex.forward.optimum import Objective
-from ilcore.convex.forward.sensitivity import sensitivity
+from ilcore.convex.forward.sensitivity import Sensitivity
 from ilcore.convex.geometry import with_multipliers
 from ilcore.convex.lists import (
     Problems,
@@ -176,14 +176,18 @@ def _complete_optima(optima: Observations, problem: Problems) -> tuple[Array, tu
     return points, one_for_each(len(points), problem, given)
 
 
-def _observed_kernel(problems: Sequence[Any], points: Array, space: WeightSpace, theta: Array) -> Array:
+def _observed_kernel(
+    problems: Sequence[Any], points: Array, space: WeightSpace, theta: Array
+) -> Array:
     """The changes to the scaled weights that, to first order, move no observed variable."""
     observed = []
     for instance, z in zip(instances_of(problems), points):
         objective = Objective.of(instance, space.coefficients(theta))
         optimum = with_multipliers(instance, objective, z)
-        rates = sensitivity(instance, objective, optimum).x
-        observed.append(rates[instance.observed] * objective.size / (instance.length * space.term_scale))
+        rates = Sensitivity(instance, objective, optimum).x
+        observed.append(
+            rates[instance.observed] * objective.size / (instance.length * space.term_scale)
+        )
     return split_space(np.vstack(observed), _RANK_TOLERANCE * np.sqrt(len(points)))[1]
 
 

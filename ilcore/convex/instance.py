@@ -50,7 +50,7 @@ class Box(NamedTuple):
     """Bounds that a solver never steps over, which keeps x inside the domain of log x.
 
     ``lower_row`` and ``upper_row`` give the row behind each bound, and ``is_bound`` marks the
-    inequalities that the box implies.
+    inequalities that the box implies. ``steepness`` is the slope of each such row, and else 1.
     """
 
     lower: Array
@@ -58,13 +58,21 @@ class Box(NamedTuple):
     lower_row: Indices
     upper_row: Indices
     is_bound: Mask
+    steepness: Array
 
 
 def implied_box(functions: Functions, context: Array, lower: Array, upper: Array) -> Box:
     """The bounds, tightened by the affine inequalities in one variable."""
     count = functions.inequalities.stop - functions.inequalities.start
     lower_row = count + np.arange(functions.size)
-    box = Box(lower.copy(), upper.copy(), lower_row, lower_row + len(lower), np.zeros(count, bool))
+    box = Box(
+        lower.copy(),
+        upper.copy(),
+        lower_row,
+        lower_row + len(lower),
+        np.zeros(count, bool),
+        np.ones(count + 2 * len(lower)),
+    )
     if not len(functions.bound_rows):
         return box
     local = functions.linearise(np.zeros(functions.size), context)
@@ -73,6 +81,7 @@ def implied_box(functions: Functions, context: Array, lower: Array, upper: Array
         slope = local.normals[row, j]
         limit = -local.g[row] / slope
         box.is_bound[row] = True
+        box.steepness[row] = abs(slope)
         if slope > 0 and limit < box.upper[j]:
             box.upper[j] = limit
             box.upper_row[j] = row
@@ -128,7 +137,9 @@ class Instance:
         """The row of each of the problem's ``row_names``."""
         kinks = self.size - self.functions.own_size
         own = np.arange(self.inequality_count) < self.inequality_count - 2 * kinks
-        return np.flatnonzero(np.concatenate([own, np.isfinite(self.lower), np.isfinite(self.upper)]))
+        return np.flatnonzero(
+            np.concatenate([own, np.isfinite(self.lower), np.isfinite(self.upper)])
+        )
 
     @cached_property
     def can_bind(self) -> Mask:
@@ -158,7 +169,7 @@ class Instance:
     def steepness(self, local: Linearisation) -> Array:
         """The length of each row's gradient."""
         lengths = np.maximum(row_lengths(local.normals), _SHORTEST_NORMAL)
-        return np.append(lengths, np.ones(2 * self.size))
+        return np.concatenate([lengths, self.box.steepness[len(lengths) :]])
 
     def slacks(self, x: Array, local: Linearisation) -> Array:
         """The distance to each row, to first order; negative if it is violated."""
@@ -167,7 +178,7 @@ class Instance:
     def violation(self, x: Array, local: Linearisation) -> float:
         """The largest distance by which x misses a row or an equality; NaN outside their domain."""
         misses = np.abs(local.h) / np.maximum(row_lengths(local.equalities), _SHORTEST_NORMAL)
-        return float(np.append(-self.slacks(x, local), misses).max(initial=0))
+        return float(np.concatenate([-self.slacks(x, local), misses]).max(initial=0))
 
     def split_rows(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values of the inequalities, of the lower bounds and of the upper bounds."""
@@ -198,3 +209,12 @@ class Instance:
         """x moved into the box, and this share of the way across it or of a typical length."""
         room = margin * np.minimum(self.box.upper - self.box.lower, self.length)
         return np.clip(x, self.box.lower + room, self.box.upper - room)
+
+    def on_hull(self, x: Array, margin: float = 0.0) -> Array:
+        """A point near x that meets the equalities, for a sample from another instance's region."""
+        x = self.within_box(x, margin)
+        return self.lift(x - self.hull.correction(self.linearise(x).h))
+
+    def __getstate__(self) -> dict[str, object]:
+        # A factorisation does not pickle; it is made again on demand.
+        return {name: value for name, value in vars(self).items() if name != "hull"}

@@ -246,7 +246,9 @@ class KKTProgram:
         space = self.problems[0].space
         lower = np.append(space.lower, [LEAST_KNOWN_SHARE] * space.has_known_term)
         weights = builder.variable("weight", len(lower), lower)
-        builder.require("norm", ca.sumsqr(weights) if space.signed.any() else ca.sum1(weights), 1, 1)
+        builder.require(
+            "norm", ca.sumsqr(weights) if space.signed.any() else ca.sum1(weights), 1, 1
+        )
         exclude_constant_objectives(builder, self.problems, weights)
         if space.alpha:
             theta = weights * (space.scale[space.anchor] / space.scale)
@@ -259,4 +261,6 @@ class KKTProgram:
 def absolute_values(theta: ca.SX, signed: Mask) -> ca.SX:
     """|θ|, with the kink of each signed entry rounded so that IPOPT can cross it."""
     entries = zip(theta.nonzeros(), signed)
-    return ca.vertcat(*(ca.hypot(each, _ROUNDING) if is_signed else each for each, is_signed in entries))
+    return ca.vertcat(
+        *(ca.hypot(each, _ROUNDING) if is_signed else each for each, is_signed in entries)
+    )

@@ -1,6 +1,7 @@
 """A list of problems, one for each observation, that share their basis and Θ."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,14 @@ def _signature(problem: Any) -> tuple[object, ...]:
     return (*names, space.q, space.anchor, space.alpha, space.has_scale, space.signed.tolist())
 
 
+def rows_by_problem(problems: Sequence[Any]) -> dict[Any, list[int]]:
+    """The positions at which each distinct problem stands."""
+    rows: dict[Any, list[int]] = {}
+    for k, problem in enumerate(problems):
+        rows.setdefault(problem, []).append(k)
+    return rows
+
+
 def instances_of(problems: Sequence[ConvexProblem]) -> list[Instance]:
     """Each problem as numbers."""
     return [problem.instance for problem in problems]
@@ -84,6 +93,12 @@ def space_of(problems: Sequence[ConvexProblem]) -> WeightSpace:
     """Θ, with the scales and the constant parts that all these problems have together."""
     if all(problem is problems[0] for problem in problems):
         return problems[0].space
+    return _joint_space(tuple(problems))
+
+
+# A fit asks several times, and a long list takes a second.
+@lru_cache(maxsize=1)
+def _joint_space(problems: tuple[ConvexProblem, ...]) -> WeightSpace:
     return measured_space(problems[0].formulation.space, instances_of(problems))
 
 

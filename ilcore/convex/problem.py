@@ -247,7 +247,9 @@ class ConvexProblem(Problem):
         for k, other in enumerate(varied):
             if (other.lower > other.upper).any():
                 name = self.variable_names[int(np.argmax(other.lower > other.upper))]
-                raise InputError(f"In row {k}, the lower bound of {name!r} is above its upper bound.")
+                raise InputError(
+                    f"In row {k}, the lower bound of {name!r} is above its upper bound."
+                )
 
         typical = _typical_instance(varied, sides)
         for other in problems:
@@ -386,7 +388,9 @@ def _with_column_names(table: Any, names: Sequence[str]) -> Any:
     if values.ndim == 1:
         values = values[:, None] if len(names) == 1 else values[None]
     if values.shape[1:] != (len(names),):
-        raise InputError(f"The context has {len(names)} entries, but the array has shape {values.shape}.")
+        raise InputError(
+            f"The context has {len(names)} entries, but the array has shape {values.shape}."
+        )
     return dict(zip(names, values.T))
 
 
@@ -394,7 +398,9 @@ def _typical_instance(problems: Sequence[ConvexProblem], sides: Array) -> Instan
     """The measured instance of the row that is nearest to the table's mean."""
     numbers = sides[:, np.isfinite(sides).all(axis=0)]
     spread = numbers.std(axis=0)
-    oddness = (((numbers - numbers.mean(axis=0)) / np.where(spread > 0, spread, 1)) ** 2).sum(axis=1)
+    oddness = (((numbers - numbers.mean(axis=0)) / np.where(spread > 0, spread, 1)) ** 2).sum(
+        axis=1
+    )
     errors = []
     for k in np.argsort(oddness, kind="stable")[:_ROWS_TRIED].tolist():
         try:

@@ -46,7 +46,12 @@ def _formulation_record(written: Formulation) -> Record:
     size = len(written.variable_names)
     s = ca.SX.sym("s", size + len(written.context_names))
     space = written.space
-    counts = [space.size, space.has_known_term, len(written.constraint_names), len(written.equality_names)]
+    counts = [
+        space.size,
+        space.has_known_term,
+        len(written.constraint_names),
+        len(written.equality_names),
+    ]
     parts = ca.vertsplit(written.given(s[:size, 0], s[size:, 0]), np.cumsum([0, *counts]).tolist())
     content: Record = {key: record(s, part) for key, part in zip(_PARTS, parts)}
     content |= {key: getattr(written, key) for key in (*_NAMES, *_LATER_NAMES)}

@@ -1,7 +1,8 @@
 """The natural scales of a convex problem, and the parts of θ that its region hides."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import casadi as ca
 import numpy as np
@@ -26,6 +27,11 @@ _TIGHT_DISTANCE = 1e-7
 _CONSTANT_TOLERANCE = 1e-10
 # Typical gradients are read from at most this many problems of a list.
 _MOST_MEASURED = 200
+_FAR_DISTANCES = (1e1, 1e2, 1e4, 1e6)  # typical lengths
+# The search for constant parts looks at so many points at a time, and stops once none is left.
+_BATCH = 8
+# The region is sampled again around a typical optimum, if that is out of reach, up to this often.
+_MOST_MOVES = 2
 
 
 def measured_instance(
@@ -45,11 +51,16 @@ def measured_instance(
     # Scales come from where optima lie, which loose bounds such as ±1e6 say nothing about.
     reach = 3 * (1 + np.abs(inside).max())
     instance = Instance(functions, context, lower, upper, observed, region.scales(inside, reach))
-    balanced = Objective.of(instance, 1 / instance.scales.term_scale)
-    middle = solve_forward(instance, balanced, Ipopt())
-    distance = np.abs(middle.x[: len(inside)] - inside).max()
-    if not middle.failure and distance > 3 * reach:
-        return replace(instance, scales=region.scales(inside, 2 * distance))
+    for _ in range(_MOST_MOVES):
+        balanced = Objective.of(instance, 1 / instance.scales.term_scale)
+        middle = solve_forward(instance, balanced, Ipopt())
+        move = middle.x[: len(inside)] - inside
+        if middle.failure or np.abs(move).max() <= 3 * reach:
+            break
+        # Halfway to an optimum is still well inside the region.
+        inside = inside + move / 2
+        reach = 2 * np.abs(move).max()
+        instance = replace(instance, scales=region.scales(inside, reach))
     return instance
 
 
@@ -71,7 +82,11 @@ class _Region:
             raise InfeasibleError(f"The feasible region is empty: {listed(clash)} cross.", clash)
         below, above, fixed = (
             np.flatnonzero(chosen).tolist()
-            for chosen in (np.isfinite(lower) & ~self.fixed, np.isfinite(upper) & ~self.fixed, self.fixed)
+            for chosen in (
+                np.isfinite(lower) & ~self.fixed,
+                np.isfinite(upper) & ~self.fixed,
+                self.fixed,
+            )
         )
         self.x = x = ca.MX.sym("x", functions.size)
         values = functions.values(x, context)
@@ -93,7 +108,9 @@ class _Region:
         # Affine rows need no interior, but without equalities or a context its lack is a mistake.
         may_be_tight = self.is_affine if self.h.numel() or len(self.context) else None
         box = self.box
-        point = interior_point(self.x, self.g, box.lower, box.upper, self.names, self.h, may_be_tight)
+        point = interior_point(
+            self.x, self.g, box.lower, box.upper, self.names, self.h, may_be_tight
+        )
         return point[: self.functions.own_size]
 
     def scales(self, inside: Array, reach: float) -> Scales:
@@ -129,27 +146,51 @@ def measured_space(space: WeightSpace, instances: Sequence[Instance]) -> WeightS
     scale = instances[0].scales.term_scale
     if len(instances) > 1:
         measured = instances[:: 1 + len(instances) // _MOST_MEASURED]
-        lengths = [np.linalg.norm(_gradients(each, k), axis=0) for k, each in enumerate(measured)]
-        scale = typical_lengths(np.array(lengths))
+        gradients = (
+            each.linearise(_sample_point(each, k)).gradients for k, each in enumerate(measured)
+        )
+        scale = typical_lengths(
+            np.array([np.linalg.norm(each, axis=0) for each in gradients]), scale
+        )
+    return replace(space, term_scale=scale, constant=_constant_weights(instances, scale))
 
+
+def _constant_weights(instances: Sequence[Instance], scale: Array) -> Array:
+    """The null space of the terms' gradients along the hull, over many points of every instance."""
+    rows = [np.zeros((0, len(scale)))]
     constant = np.eye(len(scale))
+    points = _probe_points(instances)
+    for batch in iter(lambda: list(islice(points, _BATCH)), []):
+        for instance, point in batch:
+            slopes = instance.linearise(point).gradients / scale
+            if np.isfinite(slopes).all():
+                rows.append(instance.hull.project(slopes) / max(1, np.abs(slopes).max()))
+        rows = [np.linalg.qr(np.vstack(rows), mode="r")]
+        constant = split_space(rows[0], _CONSTANT_TOLERANCE)[1]
+        if not len(constant):
+            break
+    return constant
+
+
+def _probe_points(instances: Sequence[Instance]) -> Iterator[tuple[Instance, Array]]:
+    """Samples of each instance, and far points, at which a term such as max(0, ·)² wakes up."""
+    rng = np.random.default_rng(0)
     for k, instance in enumerate(instances):
         # The first instance takes every sample, and a long list shares them out.
         count = len(instance.scales.samples)
         for sample in range(k, k + (max(2, count // len(instances)) if k else count)):
-            if not len(constant):
-                break
-            slopes = _gradients(instance, sample) / scale
-            if np.isfinite(slopes).all():
-                along = instance.hull.project(slopes @ constant.T)
-                tolerance = _CONSTANT_TOLERANCE * max(1, np.abs(slopes).max())
-                seen, hidden = split_space(along, tolerance)
-                constant = hidden @ constant if len(seen) else constant
-    return replace(space, term_scale=scale, constant=constant)
+            yield instance, _sample_point(instance, sample)
+    for k, distance in enumerate(_FAR_DISTANCES):
+        instance = instances[k % len(instances)]
+        # Half of the directions have entries of one sign, to move a long sum furthest.
+        for direction in (rng.normal(size=instance.size), rng.uniform(size=instance.size)):
+            step = distance * instance.length * instance.hull.project(direction)
+            centre = instance.on_hull(instance.scales.inside)
+            for point in (centre + step, centre - step):
+                yield instance, instance.lift(point)
 
 
-def _gradients(instance: Instance, sample: int) -> Array:
-    """Those of the terms at one of the samples, moved into this instance's own bounds."""
+def _sample_point(instance: Instance, sample: int) -> Array:
+    """One of the samples, moved into this instance's own bounds and equalities."""
     samples = instance.scales.samples
-    point = instance.within_box(instance.lift(samples[sample % len(samples)]))
-    return instance.linearise(point).gradients
+    return instance.on_hull(instance.lift(samples[sample % len(samples)]))

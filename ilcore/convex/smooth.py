@@ -90,15 +90,13 @@ class Smooth:
         normals = ca.vertcat(jacobian[functions.inequalities, :], -axes, axes)
         terms = [values[functions.terms, 0], jacobian[functions.terms, :].T]
 
-        inside = instance.within_box(instance.scales.inside, margin=0.01)
         equalities = np.vstack([as_dense(instance.equalities), np.eye(size)[instance.fixed]])
-        misses = np.append(instance.linearise(inside).h, np.zeros(instance.fixed.sum()))
         # Along a hull's directions the bounds are no longer a box, and hold as rows alone.
         has_box = len(equalities) == 0
         is_bound = np.append(instance.box.is_bound, np.ones(2 * size, bool))[rows] & has_box
         return cls(
             function=ca.Function("problem", [x], [*terms, g[rows, 0], normals[rows, :].T]),
-            inside=inside - np.linalg.lstsq(equalities, misses, rcond=None)[0],
+            inside=instance.on_hull(instance.scales.inside, margin=0.01),
             directions=split_space(unit_rows(equalities)[0])[1],
             length=instance.length,
             basis_scale=space.term_scale,

@@ -21,7 +21,8 @@ from ilcore.support.clock import OutOfTime
 
 # A loose first relaxation sees the whole landscape; a tight one stays near its start.
 _FIRST_RELAXATIONS = (1e-1, 1e-3, 1e-2, 1e-4)
-_AGREEMENT = 1e-4
+# Two starts agree if their distances are within this share of each other.
+AGREEMENT = 1e-4
 # A start is this far inside Θ, where an interior-point method can leave from.
 _INSET = 1e-6
 
@@ -133,7 +134,7 @@ def nearest_found(
         return None
     least, best = min(scored, key=lambda pair: pair[0])
     noise = loss.count * loss.weights.mean() * (100 * tolerance) ** loss.power
-    agreed = sum(excess <= least * (1 + _AGREEMENT) + noise for excess, _ in scored)
+    agreed = sum(excess <= least * (1 + AGREEMENT) + noise for excess, _ in scored)
     return Found(best.z, least, 0.0, "local", best.theta, (int(agreed), len(ends)))
 
 

@@ -12,6 +12,7 @@ from ilcore.convex.functions.graph import run
 from ilcore.convex.instance import implied_box
 from ilcore.convex.ipopt import Answer, Ipopt, Program
 from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.numerics.centre import analytic_centre
 from ilcore.numerics.matrices import independent_rows
 from ilcore.support.checks import Array, Mask, listed
 
@@ -60,8 +61,9 @@ def interior_point(
         if undefined.any():
             failure = failure or f"{search.named(undefined)} gives NaN at {shown_point(start)}"
             continue
-        if search.is_inside(start) and not search.h.numel():
-            return start
+        centre = search.centred(start, lower, upper)
+        if centre is not None and search.is_inside(centre):
+            return centre
         answer = search.deepest(start, lower, upper)
         if not answer.solved and search.h.numel():
             # The bounds may contradict the equalities, which only shows once they can give way.
@@ -88,6 +90,8 @@ class _PhaseOne:
         steepness = ca.sqrt(ca.sum2(ca.jacobian(rows, x) ** 2))
         self._rows = ca.Function("rows", [x], [rows, ca.densify(steepness)])
         self._program: Program | None = None
+        slopes = ca.Function("slopes", [x], [ca.jacobian(h, x)])(np.ones(x.numel()))
+        self._slopes = sparse.csr_array(slopes.sparse())
 
     def named(self, rows: Mask) -> str:
         return listed(self._names[: len(rows)][rows].tolist())
@@ -101,8 +105,20 @@ class _PhaseOne:
     def is_inside(self, point: Array) -> bool:
         return bool((self.distances(point)[: self.g.numel()] < -LEAST_MARGIN).all())
 
+    def centred(self, start: Array, lower: Array, upper: Array) -> Array | None:
+        """A point near the start that meets the equalities well within the bounds, if one is found."""
+        if not self.h.numel():
+            return start
+        misses = run(self._rows, start)[0][self.g.numel() :]
+        return analytic_centre(self._slopes, self._slopes @ start - misses, lower, upper, start)
+
     def deepest(
-        self, start: Array, lower: Array, upper: Array, pull: float = _FAINT_PULL, most: float = np.inf
+        self,
+        start: Array,
+        lower: Array,
+        upper: Array,
+        pull: float = _FAINT_PULL,
+        most: float = np.inf,
     ) -> Answer:
         """The optimum (x, s), with s from −1 to ``most``."""
         if self._program is None:
@@ -134,9 +150,8 @@ class _PhaseOne:
             "g": ca.densify(shifted),
         }
         self._program = Program(nlp, Ipopt(), max_iter=1000)
-        slopes = ca.Function("slopes", [self.x], [ca.jacobian(self.h, self.x)])(start)
         # IPOPT fails on dependent equalities, so those are only checked afterwards.
-        self._freedom = np.where(independent_rows(sparse.csr_array(slopes.sparse())), 0, np.inf)
+        self._freedom = np.where(independent_rows(self._slopes), 0, np.inf)
 
     def require_region(self, answer: Answer, may_be_tight: Mask | None) -> None:
         """Refuse a region that is empty, or that lacks an interior which it needs."""
@@ -171,7 +186,9 @@ class _PhaseOne:
         """In a wide region IPOPT drifts far off; a point nearer the start is better scaled."""
         if not self.h.numel() and self.is_inside(deepest):
             shares = np.geomspace(1e-9, 1, 90)
-            entry = next(t for t in shares if t == 1 or self.is_inside(start + t * (deepest - start)))
+            entry = next(
+                t for t in shares if t == 1 or self.is_inside(start + t * (deepest - start))
+            )
             return start + min(1, 2 * entry) * (deepest - start)
         depth = self.distances(deepest)[: self.g.numel()].max(initial=-1)
         reach = 1 + np.abs(deepest - start).max()

@@ -13,7 +13,7 @@ from ilcore.errors import SolverError
 from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
 from ilcore.numerics.extremes import largest, magnitude
 from ilcore.numerics.lp import LinearProgram
-from ilcore.support.checks import Array, Vector, as_count, as_vector
+from ilcore.support.checks import Array, Record, Vector, as_count, as_vector
 from ilcore.support.clock import OutOfTime, seconds_left
 
 if TYPE_CHECKING:
@@ -37,6 +37,14 @@ def spanning_members(extreme: Callable[[Array], Array], known: Array, threshold:
         members.append(member)
         known = np.vstack([known, unit_rows((member @ free.T @ free)[None])[0]])
     return np.array(members)
+
+
+def range_record(ranges: "pd.DataFrame") -> Record:
+    """A set's ranges as JSON values, by name. An infinite end is None."""
+    return {
+        key: {name: end if np.isfinite(end) else None for name, end in ranges[column].items()}
+        for key, column in (("theta_lower", "min"), ("theta_upper", "max"))
+    }
 
 
 class ParameterSet(ABC):

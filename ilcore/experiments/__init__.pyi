@@ -2,6 +2,8 @@ from .convex import make_convex_instance as make_convex_instance
 from .convex import optima_in_discs as optima_in_discs
 from .convex import papers_square as papers_square
 from .convex import program_size as program_size
+from .families import CONVEX_FAMILIES as CONVEX_FAMILIES
+from .families import Simulation as Simulation
 from .histories import FAMILIES as FAMILIES
 from .histories import NOISES as NOISES
 from .histories import History as History

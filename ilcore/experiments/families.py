@@ -81,7 +81,9 @@ def consumer(rng: np.random.Generator, count: int = 20, goods: int = 5) -> Simul
 
 def control(rng: np.random.Generator, count: int = 6, steps: int = 15) -> Simulation:
     """Linear-quadratic control of a mass to rest. The forces are observed, and the states latent."""
-    force, position, velocity = (ca.SX.sym(name, steps) for name in ("force", "position", "velocity"))
+    force, position, velocity = (
+        ca.SX.sym(name, steps) for name in ("force", "position", "velocity")
+    )
     start = ca.SX.sym("start", 2)
     last_position = ca.vertcat(start[0], position[:-1])
     last_velocity = ca.vertcat(start[1], velocity[:-1])
@@ -138,7 +140,7 @@ def rebalancing(rng: np.random.Generator, count: int = 10, assets: int = 5) -> S
     return Simulation(problem.vary(rng.dirichlet(np.ones(assets), count)), theta)
 
 
-FAMILIES: dict[str, Callable[..., Simulation]] = {
+CONVEX_FAMILIES: dict[str, Callable[..., Simulation]] = {
     "portfolio": portfolio,
     "dispatch": dispatch,
     "consumer": consumer,

@@ -3,7 +3,8 @@
 import math
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
+import ilcore
 from ilcore.core.intervals import FEWEST_OBSERVATIONS, mean_box
+from ilcore.core.loss import make_loss
 from ilcore.core.observations import Observations, as_matrix
-from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.parameter_set import ParameterSet, range_record
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
 from ilcore.core.summaries import Summarised, as_text, shortened
@@ -37,7 +40,8 @@ from ilcore.support.checks import (
     listed,
     warn,
 )
-from ilcore.support.clock import start_clock, time_limited, until
+from ilcore.support.clock import OutOfTime, start_clock, time_limited, until
+from ilcore.support.progress import reporting
 
 # Up to about this skewness, that of exponential noise, the intervals hold their level.
 _MOST_SKEW = 2.0
@@ -61,20 +65,30 @@ class Uncertainty(Summarised):
     resamples: int
     possible_rows: tuple[int, ...] | None = None
     seconds_left: float = math.inf
+    progress: bool = True
 
     @cached_property
     def parameter_set(self) -> ParameterSet:
         """A set that holds the true θ with probability at least ``level``.
 
-        It is the cone of ``possible_rows``: all that can bind in the region, and all that bind in the fit.
+        For a linear problem it is the cone of ``possible_rows``: all that can bind in the region, and
+        all that bind in the fit. For a convex one it is every θ that has an optimum in the region.
         """
         problem = self.fit.problem
-        if not isinstance(problem, LinearProblem) or self.possible_rows is None:
+        if isinstance(problem, LinearProblem) and self.possible_rows is not None:
+            return problem.objectives_of(self.possible_rows) or self.fit.parameter_set
+        if not _is_convex(problem):
             raise InputError(
-                f"A confidence set for θ needs a LinearProblem, and this is a {type(problem).__name__}. "
+                f"There is no confidence set for the θ of a {type(problem).__name__}. "
                 "fit.parameter_set is about the fitted point alone, and need not hold the true θ."
             )
-        return problem.objectives_of(self.possible_rows) or self.fit.parameter_set
+        from ilcore.convex.confidence.box_set import BoxSet
+
+        return BoxSet(self.fit, self.lower, self.upper)
+
+    @property
+    def _has_set(self) -> bool:
+        return self.possible_rows is not None or _is_convex(self.fit.problem)
 
     @cached_property
     def theta_ranges(self) -> pd.DataFrame:
@@ -83,15 +97,16 @@ class Uncertainty(Summarised):
         They get what was left of the time limit, and any not reached are given as −1 and 1.
         """
         objectives = self.parameter_set
-        with until(time.monotonic() + self.seconds_left):
+        with until(time.monotonic() + self.seconds_left), reporting("Ranges of θ", self.progress):
             return objectives.ranges()
 
     def contains(self, z: Vector) -> bool:
-        """Whether z is in the confidence region."""
+        """Whether z, with any latent variables, is in the confidence region."""
         problem = self.fit.problem
-        point = as_vector(z, len(self.lower), "z", problem.variable_names)
-        rounding = 1e-7 * (self.upper - self.lower) + 1e-9 * (1 + np.abs(point))
-        if (point < self.lower - rounding).any() or (point > self.upper + rounding).any():
+        point = as_vector(z, len(problem.variable_names), "z", problem.variable_names)
+        seen = problem.observed_part(point)
+        rounding = 1e-7 * (self.upper - self.lower) + 1e-9 * (1 + np.abs(seen))
+        if (seen < self.lower - rounding).any() or (seen > self.upper + rounding).any():
             return False
         try:
             return problem.parameter_set(point) is not None
@@ -99,15 +114,18 @@ class Uncertainty(Summarised):
             return False
 
     def to_frame(self) -> pd.DataFrame:
-        """For each variable, IL's value and the region's extent."""
-        return self.fit.to_frame()[["z"]].assign(lower=self.lower, upper=self.upper)
+        """For each observed variable, IL's value and the region's extent."""
+        observed = self.fit.to_frame().loc[list(self.fit.problem.observed_names), ["z"]]
+        return observed.assign(lower=self.lower, upper=self.upper)
 
     def to_text(self) -> str:
         """The summary, the region's extent, and the range of each θ."""
-        if self.possible_rows is None:
+        if not self._has_set:
             return super().to_text()
-        ranges = self.theta_ranges.add_prefix("theta ").rename_axis("variable")
-        return f"{self}\n\n{as_text(self.to_frame().join(ranges))}"
+        ranges = self.theta_ranges.add_prefix("theta ")
+        if self.possible_rows is None:
+            return f"{super().to_text()}\n\n{as_text(ranges.rename_axis('basis function'))}"
+        return f"{self}\n\n{as_text(self.to_frame().join(ranges.rename_axis('variable')))}"
 
     def to_dict(self) -> Record:
         """As JSON values, by name."""
@@ -116,9 +134,9 @@ class Uncertainty(Summarised):
         content["binding_frequency"] = self.binding_frequency.dropna().to_dict()
         if self.possible_rows is not None:
             content["could_bind"] = [self.fit.problem.row_names[i] for i in self.possible_rows]
+        if self._has_set:
             content["theta_dimension"] = self.parameter_set.dimension
-            content["theta_lower"] = self.theta_ranges["min"].to_dict()
-            content["theta_upper"] = self.theta_ranges["max"].to_dict()
+            content |= range_record(self.theta_ranges)
         return content
 
     def _title(self) -> str:
@@ -136,6 +154,7 @@ class Uncertainty(Summarised):
         if self.possible_rows is not None:
             names = self.fit.problem.row_names
             facts["could bind"] = shortened([names[row] for row in self.possible_rows])
+        if self._has_set:
             facts["true θ is in"] = repr(self.parameter_set).replace("Parameter set", "a set")
         return facts
 
@@ -147,28 +166,31 @@ class Uncertainty(Summarised):
 @time_limited
 def uncertainty(
     X: Observations,
-    problem: Problem,
+    problem: Problem | Sequence[Problem],
     level: float = 0.95,
     resamples: int = 200,
     seed: int = 0,
     *,
     symmetric: bool = False,
+    progress: bool = True,
     **options: Any,
-) -> Uncertainty:
+) -> Any:
     r"""IL with confidence sets for the decision z₀ and for θ, when observations are z₀ plus independent noise.
 
     .. math:: |z_j - \bar x_j| \le t_{K-1,\ 1 - (1 - \text{level}) / 2n}\ s_j / \sqrt{K}
 
     The region is the optimal points in that box. The true θ is a combination of the rows that bind
     at z₀, and so of those that can bind in the region. This asks nothing of the geometry, so it is as
-    valid at a vertex as on a face.
+    valid at a vertex as on a face. For a convex problem, the set for θ is every θ with an optimum in
+    the box.
 
     Parameters
     ----------
     X : array or DataFrame, K × n
         At least five observations.
-    problem : LinearProblem or ConvexProblem
-        Only a linear one has a set for θ.
+    problem : LinearProblem, ConvexProblem or list
+        A list has a convex problem for each observation. There is then no one decision, so the
+        result has ICO's ``fit``, a ``parameter_set`` and its ``theta_ranges``, and no resamples.
     level : float
         The least probability with which the sets hold the truth.
     resamples, seed : int
@@ -177,6 +199,8 @@ def uncertainty(
     symmetric : bool
         The box is stretched for skewed noise. True gives Student's own, which is narrower when there
         are few observations.
+    progress : bool
+        Whether a stage that takes over two seconds shows a bar.
     **options
         These go to :func:`solve_il`.
 
@@ -197,13 +221,18 @@ def uncertainty(
         as_count(resamples, "resamples"),
         start_clock(options.get("time_limit")),
     )
-    fit = solve_il(X, problem, **options)
-    data = as_matrix(X, problem.variable_names, "uncertainty")
+    with reporting("Fitting", progress):
+        if isinstance(problem, Sequence):
+            from ilcore.inference.history_uncertainty import history_uncertainty
+
+            return history_uncertainty(X, problem, level, options)
+        fit = solve_il(X, problem, **options)
+    data = as_matrix(X, problem.observed_names, "uncertainty")
     if len(data) < FEWEST_OBSERVATIONS:
         raise InputError(
             f"A confidence region needs at least {FEWEST_OBSERVATIONS} observations, and there are {len(data)}."
         )
-    skewness = None if symmetric else _skewness(data, problem.variable_names)
+    skewness = None if symmetric else _skewness(data, problem.observed_names)
     lower, upper = mean_box(fit.mean, len(data) * data.var(axis=0), len(data), level, skewness)
 
     possible = None
@@ -219,18 +248,56 @@ def uncertainty(
     else:
         is_empty = _is_beyond(fit, lower, upper, deadline)
 
-    rng, binds, done = np.random.default_rng(seed), np.zeros(len(problem.row_names)), 0
-    while done < resamples and time.monotonic() < deadline:
-        if refit := _refit(
-            data[rng.integers(len(data), size=len(data))], problem, deadline, options
-        ):
-            binds[list(refit.binding_rows)] += 1
-            done += 1
+    with reporting("Resampling", progress, resamples) as bar:
+        refit = _resample_fitter(fit, deadline, options)
+        rng = np.random.default_rng(seed)
+        binds = np.zeros(len(problem.row_names))
+        done = 0
+        while done < resamples and time.monotonic() < deadline:
+            binding = refit(data[rng.integers(len(data), size=len(data))])
+            if binding is not None:
+                binds[list(binding)] += 1
+                done += 1
+                bar.update()
     frequency = pd.Series(
         binds / (done or np.nan), list(problem.row_names), name="binding_frequency"
     )
     left = max(deadline - time.monotonic(), 0)
-    return Uncertainty(fit, level, lower, upper, is_empty, frequency, done, possible, left)
+    return Uncertainty(
+        fit, level, lower, upper, is_empty, frequency, done, possible, left, progress
+    )
+
+
+def _is_convex(problem: Problem) -> bool:
+    """Asked so that a linear problem does not load CasADi."""
+    return not isinstance(problem, LinearProblem) and isinstance(problem, ilcore.ConvexProblem)
+
+
+def _resample_fitter(
+    fit: Fit, deadline: float, options: Record
+) -> Callable[[Array], Sequence[int] | None]:
+    """From a resample to the rows that bind in its fit; None if time runs out."""
+    problem = fit.problem
+
+    def from_scratch(X: Array) -> Sequence[int] | None:
+        refit = _refit(X, problem, deadline, options)
+        return refit and refit.binding_rows
+
+    if not problem.row_names:
+        return lambda X: ()
+    if not _is_convex(problem):
+        return from_scratch
+    from ilcore.convex.confidence.resampling import Refitter
+
+    refitter = Refitter(fit, options.get("solver", "auto"))
+
+    def from_the_fit(X: Array) -> Sequence[int] | None:
+        loss = make_loss(X, problem.observed_names, options.get("loss", "l2"), fit.weights)
+        with suppress(OutOfTime):
+            return refitter.binding_rows(loss, deadline)
+        return None
+
+    return from_the_fit if refitter.applies else from_scratch
 
 
 def _skewness(data: Array, names: Sequence[str]) -> Array:
@@ -258,7 +325,9 @@ def _is_beyond(fit: Fit, lower: Array, upper: Array, deadline: float) -> bool:
     is_nearest = fit.loss == "l2" and np.ptp(fit.weights) == 0 and fit.status != "time_limit"
     nearest = fit if is_nearest else _refit(fit.mean, fit.problem, deadline, {})
     reach = np.linalg.norm(np.maximum(upper - fit.mean, fit.mean - lower))
-    return nearest is not None and bool(np.linalg.norm(nearest.z - fit.mean) > reach + 1e-5)
+    return nearest is not None and bool(
+        np.linalg.norm(fit.problem.observed_part(nearest.z) - fit.mean) > reach + 1e-5
+    )
 
 
 def _refit(X: Array, problem: Problem, deadline: float, options: Record) -> Fit | None:

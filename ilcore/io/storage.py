@@ -84,7 +84,12 @@ def load(path: FileName) -> Any:
 
 
 def _unpack_named(content: Record) -> object:
-    lookup(kind := content["kind"], ["learned", "groups", "changes"], "kind")
+    kind = content["kind"]
+    lookup(kind, ["learned", "learned convex", "groups", "changes"], "kind")
+    if kind == "learned convex":
+        from ilcore.learning.convex_model import ConvexModel
+
+        return ConvexModel.from_record(content, _unpack_problems(content["problems"]))
     if kind == "learned":
         return LearnedModel(**model_arguments(content))
     fits, labels = _unpack_fits(content), np.array(content["labels"], np.intp)

@@ -1,22 +1,24 @@
 """``learn``: from a history to a model, and that model's error on decisions that it has not seen."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 from tqdm import tqdm
 
 from ilcore.core.observations import Observations, as_matrix
-from ilcore.errors import InfeasibleError, InputError
+from ilcore.core.problem import Problem
+from ilcore.errors import InfeasibleError, InputError, PoorFitWarning
 from ilcore.learning.belief import Belief, Judge
 from ilcore.learning.choices import Choices
+from ilcore.learning.curvature import LINEAR_COSTS_FAIL, lies_between_vertices
 from ilcore.learning.knowledge import Knowledge, Known, as_knowledge
 from ilcore.learning.model import LearnedModel
 from ilcore.learning.objectives import HistorySet
 from ilcore.learning.situations import Features, Problems, Situations, as_situations
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import Array, Vector, as_count, as_vector
+from ilcore.support.checks import Array, Vector, as_count, as_vector, warn
 from ilcore.support.clock import OutOfTime, start_clock, time_limited, until
 
 _FOLDS, _SAMPLED_ROUNDS, _MOST_ROUNDS, _SHARED_POINTS = 10, 4, 40, 300
@@ -30,6 +32,7 @@ def learn(
     known: Known = None,
     prior: Vector | None = None,
     *,
+    quadratic: bool = False,
     time_limit: float | None = None,
     progress: bool = True,
     seed: int = 0,
@@ -40,25 +43,31 @@ def learn(
     noise. Each is compared with the decisions beside it, and θ is the centre of the objectives that
     those comparisons support. Both kinds of noise are estimated from the data.
 
+    For convex problems, θ is instead the weights whose optima are nearest to the decisions in squared
+    distance, and the parameter set is a 95% confidence set.
+
     Parameters
     ----------
     X
         K×n past decisions: an array, or a DataFrame matched by column name.
     problems
-        A problem for each decision, as from :meth:`LinearProblem.vary`, or one for all. Variables
-        may be integer.
+        A problem for each decision, as from :meth:`LinearProblem.vary`, or one for all. They are
+        all linear, when variables may be integer, or all convex.
     features
         An n×p matrix F, or one for each decision: the costs are ``F @ θ``. A DataFrame names θ.
     known
         Entries of θ by name: a number, a pair of bounds with None for none, or "+" or "-".
     prior
         Today's θ. The answer is then the smallest change to it that explains the history.
+    quadratic
+        Whether each variable of a linear problem costs a·x² + b·x. θ is then every a, named ``x^2``,
+        and then every b. Like convex problems, this takes no ``features`` or ``prior``.
     time_limit
         Seconds. A model that was cut short has ``status == "time_limit"``.
     progress
         Whether a stage that takes over two seconds shows a bar.
     seed
-        Of the objectives that are tried against integer decisions.
+        Of the objectives that are tried against integer decisions, and of the folds.
 
     Examples
     --------
@@ -75,6 +84,21 @@ def learn(
     consistent objectives was brought to inverse optimization by Zattoni Scroccaro, Atasoy and
     Mohajerin Esfahani (Operations Research, 2024).
     """
+    if isinstance(problems, Iterable) and not isinstance(problems, list | tuple):
+        problems = list(problems)
+    first = problems[0] if isinstance(problems, list | tuple) and problems else problems
+    is_convex = isinstance(first, Problem) and not isinstance(first, LinearProblem)
+    if quadratic and is_convex:
+        raise InputError("quadratic=True is for linear problems. A convex one has its own basis.")
+    if quadratic or is_convex:
+        if prior is not None:
+            raise InputError("prior is for linear costs. With convex ones, give known instead.")
+        from ilcore.learning.convex_fitting import learn_convex
+
+        return learn_convex(
+            X, problems, features, known, time_limit, progress, as_count(seed, "seed")
+        )
+
     started, deadline = start_clock(time_limit)
     situations = as_situations(problems, features)
     data = as_matrix(X, situations.variables, "learn").copy()
@@ -88,7 +112,10 @@ def learn(
     if today is not None and not today.any():
         raise InputError("prior is all zeros, which is no objective.")
     study = _Study(data, situations, knowledge, today, deadline, progress)
-    return study.run(np.random.default_rng(as_count(seed, "seed")), started)
+    model = study.run(np.random.default_rng(as_count(seed, "seed")), started)
+    if lies_between_vertices(situations, data, model.fitted):
+        warn(LINEAR_COSTS_FAIL, PoorFitWarning)
+    return model
 
 
 class _Study:

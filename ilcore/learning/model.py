@@ -10,6 +10,7 @@ from ilcore.core.observations import Observations, as_matrix
 from ilcore.core.summaries import Summarised, drawn, shortened, shown_vector
 from ilcore.errors import InputError
 from ilcore.learning.agreement import Agreement, agreement
+from ilcore.learning.curvature import lies_between_vertices
 from ilcore.learning.objectives import HistorySet
 from ilcore.learning.saving import write_model
 from ilcore.learning.situations import (
@@ -63,13 +64,13 @@ class LearnedModel(Summarised):
 
     def predict(self, problems: Problems, features: Features = None) -> Array:
         """The best decision under ``theta``: a row for each problem."""
-        new = as_situations(problems, features, like=self.situations)
+        new = self._new_situations(problems, features)
         return np.array([new.decide(k, self.theta) for k in range(len(new))])
 
     def score(self, X: Observations, problems: Problems, features: Features = None) -> float:
         """The mean of ‖predicted − observed‖₁ / ‖observed‖₁. Lower is better, and 0 is exact."""
         observed = as_matrix(X, self.situations.variables, "score")
-        new = as_situations(problems, features, len(observed), self.situations)
+        new = self._new_situations(problems, features, len(observed))
         if len(new) != len(observed):
             raise InputError(f"There are {len(observed)} decisions, but {len(new)} situations.")
         predicted = np.array([new.decide(k, self.theta) for k in range(len(new))])
@@ -77,7 +78,7 @@ class LearnedModel(Summarised):
 
     def agreement(self, problems: Problems, features: Features = None) -> list[Agreement]:
         """For each problem, the prediction, and whether every objective in the set leads to it."""
-        new = as_situations(problems, features, like=self.situations)
+        new = self._new_situations(problems, features)
         return [agreement(self.parameter_set, new, k, self.theta) for k in range(len(new))]
 
     def agrees(self, problems: Problems, features: Features = None) -> Mask:
@@ -152,6 +153,14 @@ class LearnedModel(Summarised):
         """Write it as JSON with its history, for :func:`ilcore.load`."""
         write_model(vars(self), path)
 
+    def _new_situations(self, problems: Problems, features: Features, count: int = 1) -> Situations:
+        return as_situations(problems, features, count, self.situations)
+
+    def _history(self) -> str:
+        if lies_between_vertices(self.situations, self.X, self.fitted):
+            return "not explained by linear costs: most decisions lie between vertices"
+        return "explained exactly" if self.is_exact else "explained within its noise"
+
     def _mean_error(self, predicted: Array) -> float:
         errors = relative_errors(predicted, self.X)[~np.isnan(self.held_out).any(axis=1)]
         return float(errors.mean()) if len(errors) else math.nan
@@ -167,7 +176,7 @@ class LearnedModel(Summarised):
         error, bound = self.held_out_error, self.error_bound()
         facts = {
             "θ": shown_vector(self.theta),
-            "history": "explained exactly" if self.is_exact else "explained within its noise",
+            "history": self._history(),
             "held-out error": "not measured"
             if math.isnan(error)
             else f"{error:.1%}; repeating the nearest past decision has {self.baseline_error:.1%}",

@@ -10,8 +10,8 @@ from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array, Record
 from ilcore.support.files import FileName
 
-_ARRAYS = ("theta", "X", "fitted", "held_out", "repeated")
-_PLAIN = ("outliers", "is_exact", "status", "seconds")
+ARRAYS = ("theta", "X", "fitted", "held_out", "repeated")
+PLAIN = ("outliers", "is_exact", "status", "seconds")
 
 
 def write_model(model: Record, path: FileName) -> None:
@@ -21,7 +21,7 @@ def write_model(model: Record, path: FileName) -> None:
     for last, problem in zip(situations.problems, situations.problems[1:]):
         is_shared = problem.A is last.A and problem.integer is last.integer
         problems.append({"sides": problem.sides} if is_shared else problem.to_record())
-    content = {key: model[key] for key in (*_ARRAYS, *_PLAIN)} | {
+    content = {key: model[key] for key in (*ARRAYS, *PLAIN)} | {
         "problems": problems,
         "features": situations.features,
         "names": situations.names,
@@ -41,22 +41,22 @@ def model_arguments(content: Record) -> Record:
         if "sides" in record:
             last = problems[-1]
             outward = np.repeat([-1, 1], [len(last.sides) - len(last.upper), len(last.upper)])
-            problems.append(last.with_sides(_filled(record["sides"], outward * np.inf)))
+            problems.append(last.with_sides(filled(record["sides"], outward * np.inf)))
         else:
             problems.append(LinearProblem.from_record(record))
     names = tuple(content["names"])
     features = None if content["features"] is None else np.array(content["features"], float)
     situations = Situations(problems, features, names, content["labels"])
     rows, flat = (np.array(content[key], float).reshape(-1, len(names)) for key in ("rows", "flat"))
-    knowledge = Knowledge(*_filled(content["known"], np.array([[-np.inf], [np.inf]])))
+    knowledge = Knowledge(*filled(content["known"], np.array([[-np.inf], [np.inf]])))
     unlisted = {k: np.array(vertex, float) for k, vertex in content["unlisted"]}
-    arrays = {key: np.array(content[key], float) for key in _ARRAYS}
+    arrays = {key: np.array(content[key], float) for key in ARRAYS}
     shapes = [(len(names),), *[(len(problems), len(situations.variables))] * 4]
     if [array.shape for array in arrays.values()] != shapes:
         raise ValueError("its tables do not match its problems.")
     return (
         arrays
-        | {key: content[key] for key in _PLAIN}
+        | {key: content[key] for key in PLAIN}
         | {
             "outliers": tuple(content["outliers"]),
             "situations": situations,
@@ -65,6 +65,7 @@ def model_arguments(content: Record) -> Record:
     )
 
 
-def _filled(values: list[object], absent: Array) -> Array:
+def filled(values: list[object], absent: Array) -> Array:
+    """Stored numbers, with ``absent`` where JSON has null."""
     numbers = np.array(values, float)
     return np.where(np.isnan(numbers), absent, numbers)

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
+from ilcore.core.problem import Problem
 from ilcore.errors import InfeasibleError, InputError
 from ilcore.linear.forward import Forward
 from ilcore.linear.problem import LinearProblem
 from ilcore.numerics.cones import split_space, unit_rows
 from ilcore.support.checks import Array, Indices, as_floats, as_names, listed, require_finite
 
-Problems: TypeAlias = LinearProblem | Iterable[LinearProblem]
+Problems: TypeAlias = Problem | Iterable[Problem]
 Features: TypeAlias = ArrayLike | Sequence[ArrayLike] | None
 MAX_PARAMETERS = 500
 
@@ -103,8 +104,8 @@ class Situations:
             nearest += distances.argmin(axis=1).tolist()
         return np.array(nearest)
 
-    def _described(self) -> Array:
-        """A row for each situation, of the numbers that change, each scaled by its spread."""
+    def _numbers(self) -> list[Array]:
+        """Tables of what may change, with a row for each situation."""
         first, parts = self.problems[0], []
         for name in ("sides", "A", "A_eq"):
             values = [getattr(problem, name) for problem in self.problems]
@@ -113,7 +114,11 @@ class Situations:
                 parts.append(np.reshape(values, (len(self), -1)))
         if self.features is not None and len(self.features) > 1:
             parts.append(self.features.reshape(len(self), -1))
-        numbers = np.hstack([np.zeros((len(self), 1)), *parts])
+        return parts
+
+    def _described(self) -> Array:
+        """A row for each situation, of the numbers that change, each scaled by its spread."""
+        numbers = np.hstack([np.zeros((len(self), 1)), *self._numbers()])
         finite = np.where(np.isfinite(numbers), numbers, 0)
         far = 2 * np.abs(finite).max(axis=0) + 1
         numbers = np.clip(numbers, -far, far)
@@ -139,9 +144,11 @@ def as_situations(
     problems: Problems, features: Features, count: int = 1, like: Situations | None = None
 ) -> Situations:
     """Checked situations. One problem stands for ``count`` of them, or one for each feature matrix."""
-    each = list(problems) if isinstance(problems, Iterable) else [problems]
+    each: list[Any] = list(problems) if isinstance(problems, Iterable) else [problems]
     if not each or not all(isinstance(problem, LinearProblem) for problem in each):
-        raise InputError("problems must be a LinearProblem or a list of them, as vary gives.")
+        raise InputError(
+            "problems must be a LinearProblem or a list of them, as vary gives, or else all be convex."
+        )
     variables = like.variables if like else each[0].variable_names
     for k, problem in enumerate(each):
         if problem.variable_names != variables:

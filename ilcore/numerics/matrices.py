@@ -110,10 +110,18 @@ class NullSpace:
     def __init__(self, rows: Matrix, fixed: Mask) -> None:
         self._free = ~fixed
         rows = rows[:, self._free]
-        self._rows = normalise_rows(rows[independent_rows(rows)])[0]
+        self._kept = independent_rows(rows)
+        self._rows, self._lengths = normalise_rows(rows[self._kept])
         self.dimension = int(self._free.sum()) - self._rows.shape[0]
         if self._rows.shape[0]:
             self._gram = _symmetric_factors(self._rows @ self._rows.T)
+
+    def correction(self, misses: Array) -> Array:
+        """The shortest step that changes ``rows @ x`` by ``misses``, where the rows allow that."""
+        step = np.zeros(len(self._free))
+        if self._rows.shape[0]:
+            step[self._free] = self._rows.T @ self._gram.solve(misses[self._kept] / self._lengths)
+        return step
 
     def project(self, vectors: Array) -> Array:
         """The part of a vector, or of each column, that lies in the space."""

@@ -15,15 +15,16 @@ from ilcore.errors import InfeasibleError, SolverError
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
 
-# An objective whose curved terms keep less than this share of their weight has gone flat.
-_LEAST_CURVED_SHARE = 1e-3
+# An objective whose curved terms have less than this share of its gradient is going flat.
+_LEAST_CURVED_SHARE = 0.05
 
 
 def reported_theta(problems: Sequence[Any], point: Point, X: Sequence[Array]) -> Array:
     """The paper's observation-aligned θ where that is meaningful, and else the fitted one.
 
     ``X`` has the observations of each problem as rows. The aligned θ gives them the least cost,
-    which a constant part would decide by itself. It also needs the paper's own Θ.
+    which a constant part would decide by itself. It also needs the paper's own Θ, and is passed
+    over if it would take the curvature out of the objective.
     """
     first = problems[0]
     theta = point.theta
@@ -37,11 +38,19 @@ def reported_theta(problems: Sequence[Any], point: Point, X: Sequence[Array]) ->
             return theta
     with suppress(InfeasibleError, SolverError, OutOfTime):
         objectives = common_set(problems, point.z)
-        if not objectives.is_empty and objectives.dimension > 0:
-            aligned = objectives.minimizer(_total_basis(problems, point.z, X))
-            keeps_curvature = _curved_share(first, aligned) >= _LEAST_CURVED_SHARE * _curved_share(first, theta)
-            if keeps_curvature and verifies(problems, point._replace(theta=aligned)):
-                return aligned
+        if objectives.is_empty or objectives.dimension == 0:
+            return theta
+        # Equal linear costs are constant on a row that binds at every point, as on an equality.
+        least_share = min(_LEAST_CURVED_SHARE, _curved_share(first, theta))
+        if 0 < least_share < _LEAST_CURVED_SHARE:
+            is_affine = first.formulation.functions.is_affine[: len(theta)]
+            chosen = objectives.minimizer(1.0 * is_affine)
+        else:
+            chosen = objectives.minimizer(_total_basis(problems, point.z, X))
+        if _curved_share(first, chosen) >= least_share and verifies(
+            problems, point._replace(theta=chosen)
+        ):
+            return chosen
     return theta
 
 
@@ -65,5 +74,7 @@ def _total_basis(problems: Sequence[Any], z: Array, X: Sequence[Array]) -> Array
         points[:, problem.formulation.observed] = rows
         basis = np.array([run(given, point, problem.context)[0][:size] for point in points])
         defined = basis[np.isfinite(basis).all(axis=1)]
-        values.append(defined.sum(axis=0) if len(defined) else run(given, fitted, problem.context)[0][:size])
+        values.append(
+            defined.sum(axis=0) if len(defined) else run(given, fitted, problem.context)[0][:size]
+        )
     return np.sum(values, axis=0)

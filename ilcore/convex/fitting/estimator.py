@@ -126,7 +126,8 @@ class Estimator:
         """Where the Gauss–Newton method ends from each start, until one attains the ``bound``."""
         if self.multistart is None:
             return []
-        enough = bound * (1 + _AT_BOUND) + self.multistart.misfit.resolution
+        misfit = self.multistart.misfit
+        enough = bound * (1 + _AT_BOUND) + misfit.exact_fit
         ends = []
         for trial in self.multistart.descents(starts):
             ends.append(trial)
@@ -152,7 +153,9 @@ class Estimator:
         misfit = self.multistart.misfit
         if misfit.breaks_ties:
             with suppress(NoOptimum, OutOfTime):
-                plain = replace(misfit, breaks_ties=False).evaluate(trial.theta, trial, self.deadline)
+                plain = replace(misfit, breaks_ties=False).evaluate(
+                    trial.theta, trial, self.deadline
+                )
                 if plain.excess <= trial.excess * (1 + _PULL_BIAS) + misfit.resolution:
                     trial = plain
         size = len(self.problems[0].variable_names)

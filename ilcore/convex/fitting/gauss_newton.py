@@ -21,14 +21,22 @@ import numpy as np
 
 from ilcore.convex.fitting.misfit import Misfit, NoOptimum, Trial
 from ilcore.convex.kkt import Rules
+from ilcore.convex.weights import WeightSpace
 from ilcore.numerics.cones import unit_rows
 from ilcore.numerics.quadratic import minimize_quadratic
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
+from ilcore.support.progress import tick
 
 _MOST_STEPS = 100
 _MOST_REJECTIONS = 12
+# A run has stalled when so many steps together gain less than this share of D.
+_STALL_STEPS = 6
+_STALL_GAIN = 2e-4
+# It is given up when they close less than this share of the gap to the best run so far.
+_CATCHING_UP = 0.3
 _FIRST_DAMPING = 1e-3
+_MOST_SHRINK = 0.04
 # Relative to the largest curvature. Below it, DAQP takes the step's Hessian to be singular.
 _LEAST_DAMPING = 1e-11
 # A step is taken if it achieves this share of the decrease that its model predicts.
@@ -62,18 +70,27 @@ def descend(
     deadline: float,
     rules: Rules | None = None,
     tolerance: float = FINE,
+    to_beat: float = np.inf,
 ) -> Trial:
     """A local minimum, or the best point by the deadline. It may still break the ``rules``."""
     descent = _Descent(misfit, start, deadline, rules, tolerance)
     loss = misfit.losses[0]
     length = misfit.instances[0].length
-    typical_slope = start.excess / length + loss.count * loss.weights.mean() * length ** (loss.power - 1)
+    typical_slope = start.excess / length + loss.count * loss.weights.mean() * length ** (
+        loss.power - 1
+    )
     with suppress(OutOfTime):
         for factor in _PENALTIES:
-            descent.run(factor * typical_slope)
+            descent.run(factor * typical_slope, to_beat)
             if descent.violation(descent.current) <= misfit.instances[0].tolerance:
                 break
     return descent.current
+
+
+def step_metric(space: WeightSpace, theta: Array) -> Array:
+    """For each entry of θ, a change that is about as large as θ itself."""
+    weights = np.abs(space.scaled(theta))
+    return (weights[: space.size] + _METRIC_FLOOR * weights.mean()) / space.scale
 
 
 class _Descent:
@@ -89,12 +106,18 @@ class _Descent:
         self.tolerance = tolerance
         self.damping = _FIRST_DAMPING
 
-    def run(self, penalty: float) -> None:
-        """Step until no step helps."""
+    def run(self, penalty: float, to_beat: float) -> None:
+        """Step until no step helps, or the pace is too slow to matter."""
         self.damping = min(self.damping, _FIRST_DAMPING)
+        merits = []
         for _ in range(_MOST_STEPS):
             if not self._improve(penalty):
                 return
+            merits.append(self.current.excess + penalty * self.violation(self.current))
+            if len(merits) > _STALL_STEPS:
+                gain = merits[-1 - _STALL_STEPS] - merits[-1]
+                if gain < max(_STALL_GAIN * merits[-1], _CATCHING_UP * (merits[-1] - to_beat)):
+                    return
 
     def violation(self, trial: Trial) -> float:
         """The largest distance by which a margin breaks the rules."""
@@ -117,6 +140,7 @@ class _Descent:
 
     def _improve(self, penalty: float) -> bool:
         """Take one step, with more damping after each failure. False if none is worth taking."""
+        tick()
         misfit = self.misfit
         current = self.current
         rules = self._rule_conditions()
@@ -137,7 +161,7 @@ class _Descent:
                 gain = (merit - trial.excess - penalty * self.violation(trial)) / predicted
                 if gain > _LEAST_GAIN:
                     self.current = trial
-                    shrink = max(0.1, 1 - (2 * min(gain, 1.0) - 1) ** 3)
+                    shrink = max(_MOST_SHRINK, 1 - (2 * min(gain, 1.0) - 1) ** 3)
                     self.damping = max(self.damping * shrink, _LEAST_DAMPING)
                     return True
                 if not len(creases.values):
@@ -150,7 +174,9 @@ class _Descent:
 
     def _try(self, theta: Array) -> Trial | None:
         try:
-            return self.misfit.evaluate(self.misfit.space.admissible(theta), self.current, self.deadline)
+            space = self.misfit.space
+            theta = space.without_constant(space.admissible(theta))
+            return self.misfit.evaluate(theta, self.current, self.deadline)
         except NoOptimum:
             return None
 
@@ -169,7 +195,9 @@ class _Descent:
             if early.any():
                 side = np.where(before[early] < 0, -1.0, 1.0)
                 values.append(side * before[early])
-                rates.append(side[:, None] * self.misfit.margin_rates(self.current, block)[rows[early]])
+                rates.append(
+                    side[:, None] * self.misfit.margin_rates(self.current, block)[rows[early]]
+                )
         return _Conditions(np.concatenate(values), np.vstack(rates))
 
 
@@ -184,9 +212,13 @@ class _StepModel:
         self.rules = rules
         self.penalty = penalty
         space = misfit.space
-        weights = np.abs(space.scaled(point.theta))
-        self.metric = (weights[: space.size] + _METRIC_FLOOR * weights.mean()) / space.scale
+        self.metric = step_metric(space, point.theta)
         self.jacobian = jacobian * self.metric
+        # The scale of θ is free. Fixing it by the curved terms stops a drift toward a flat objective.
+        is_curved = ~misfit.instances[0].functions.is_affine[: space.size]
+        self.gauge = None
+        if not space.has_scale and point.theta[is_curved].any():
+            self.gauge = unit_rows((is_curved * space.scale * self.metric)[None])[0][0]
 
     def decrease(self, change: Array) -> float:
         """By how much the model says that this step lowers D plus the penalty."""
@@ -250,5 +282,9 @@ class _StepModel:
         rows, lengths = unit_rows(np.column_stack([rates, elastic]))
         lower = np.concatenate([(space.lower - theta) / self.metric, [0], -values / lengths])
         upper = np.append((space.upper - theta) / self.metric, np.full(1 + len(values), np.inf))
+        if self.gauge is not None:
+            rows = np.vstack([rows, np.append(self.gauge, 0)])
+            lower = np.append(lower, 0)
+            upper = np.append(upper, 0)
         solution = minimize_quadratic(hessian / unit, gradient / unit, rows, lower, upper)
         return None if solution is None else solution.x[:size]

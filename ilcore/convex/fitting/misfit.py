@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ilcore.convex.forward.optimum import Objective, Optimum
-from ilcore.convex.forward.sensitivity import margins, sensitivity
+from ilcore.convex.forward.sensitivity import Sensitivity, margins
 from ilcore.convex.forward.solver import INFEASIBLE, solve_forward
 from ilcore.convex.forward.sqp import LEAST_CURVATURE
 from ilcore.convex.instance import Instance
@@ -21,6 +21,7 @@ from ilcore.support.clock import OutOfTime
 
 # An objective that is this near to a constant has optima that only rounding decides.
 _LEAST_VARYING_SHARE = 1e-6
+_EXACT = 1e-6
 
 
 class Trial(NamedTuple):
@@ -95,7 +96,13 @@ class Misfit:
     def resolution(self) -> float:
         """The excess of a point that misses the data by the binding tolerance in one variable."""
         loss = self.losses[0]
-        return loss.count * loss.weights.mean() * self.instances[0].tolerance**loss.power
+        return loss.count * loss.weights.mean() * self.instances[0].tolerance ** loss.power
+
+    @cached_property
+    def exact_fit(self) -> float:
+        """An excess so small beside the data that no other start could matter."""
+        _, target, weight, power = self.residuals
+        return self.resolution * len(target) + float(weight @ np.abs(_EXACT * target) ** power)
 
     def objective(self, block: int, theta: Array) -> Objective:
         """What the forward solver is given for one problem."""
@@ -114,11 +121,11 @@ class Misfit:
         """Solve every problem. Raises NoOptimum, or OutOfTime if the deadline comes first."""
         if self.space.is_constant(self.space.scaled(theta), _LEAST_VARYING_SHARE):
             raise NoOptimum(0, "an objective that is constant on the region")
-        optima = []
+        optima: list[Optimum] = []
         for block, instance in enumerate(self.instances):
             if time.monotonic() > deadline:
                 raise OutOfTime
-            start = near.optima[block] if near else None
+            start = near.optima[block] if near else self._borrowed(optima, block)
             optimum = solve_forward(instance, self.objective(block, theta), self.settings, start)
             if optimum.failure:
                 raise NoOptimum(block, optimum.failure)
@@ -127,13 +134,20 @@ class Misfit:
         excess = sum(loss.excess(z) for loss, z in zip(self.losses, fitted))
         return Trial(theta, optima, np.concatenate(fitted), excess)
 
+    def _borrowed(self, optima: list[Optimum], block: int) -> Optimum | None:
+        """The previous problem's optimum, which is a better start than none if they are alike."""
+        instance = self.instances[block]
+        if not block or instance.functions is not self.instances[block - 1].functions:
+            return None
+        return optima[-1]._replace(x=instance.lift(instance.within_box(optima[-1].x)))
+
     def jacobian(self, trial: Trial, deadline: float = np.inf) -> Array:
         """The derivative of ``trial.fitted`` with respect to θ."""
         parts = []
         for block, instance in enumerate(self.instances):
             if time.monotonic() > deadline:
                 raise OutOfTime
-            rates = sensitivity(instance, self.objective(block, trial.theta), trial.optima[block]).x
+            rates = Sensitivity(instance, self.objective(block, trial.theta), trial.optima[block]).x
             parts.append(rates[instance.observed, : self.space.size])
         return np.nan_to_num(np.vstack(parts))
 
@@ -145,5 +159,5 @@ class Misfit:
     def margin_rates(self, trial: Trial, block: int) -> Array:
         """Their derivatives with respect to θ."""
         objective = self.objective(block, trial.theta)
-        rates = sensitivity(self.instances[block], objective, trial.optima[block]).margins
+        rates = Sensitivity(self.instances[block], objective, trial.optima[block]).margins()
         return np.nan_to_num(rates[:, : self.space.size])

@@ -12,17 +12,20 @@ import numpy as np
 from ilcore.convex.fitting.gauss_newton import COARSE, FINE, FINEST, descend
 from ilcore.convex.fitting.misfit import Misfit, NoOptimum, Trial
 from ilcore.convex.kkt import Rules
+from ilcore.convex.starts import AGREEMENT
 from ilcore.convex.weights import seeded_thetas
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
 
 # Past this many variables over all the problems, a start takes seconds, and fewer are run.
 _LARGE = 1_000
+_SMALL = 50
 _LARGE_SHARE = 4
-# D varies by far more than this share from one sample to the next, so a large fit need go no further.
+# D varies by far more than this share from one sample to the next, so only a small fit goes further.
 _LARGE_TOLERANCE = 1e-5
 # Seeded θ that are tried for each one that is descended from.
 _SEEDS_PER_START = 3
+_AGREEING_SHARE = 3 / 8
 # The pull of the smoothed start, in multiples of the objective's own curvature.
 _PULL = 10.0
 # Optima that are nearer than this, in typical lengths, make the same start.
@@ -42,27 +45,37 @@ class Multistart:
         self.misfit = misfit
         self.deadline = deadline
         self.failure: NoOptimum | None = None
-        self.is_large = sum(instance.size for instance in misfit.instances) > _LARGE
+        is_large = sum(instance.size for instance in misfit.instances) > _LARGE
         starts = misfit.settings.starts
-        self.count = min(starts, max(2, starts // _LARGE_SHARE)) if self.is_large else starts
-        self._tried = self.count if self.is_large else _SEEDS_PER_START * self.count
-        self._seeds = iter(seeded_thetas(misfit.space, _SEEDS_PER_START * starts, misfit.settings.seed))
+        self.count = min(starts, max(2, starts // _LARGE_SHARE)) if is_large else starts
+        self._is_small = misfit.instances[0].size <= _SMALL and not is_large
+        is_costly = len(misfit.instances) > 1 or not self._is_small
+        # One small problem is cheap enough for every start. Otherwise agreement ends the search.
+        self._enough = max(2, round(_AGREEING_SHARE * starts)) if is_costly else self.count
+        self._tried = self.count if is_costly else _SEEDS_PER_START * self.count
+        self._seeds = iter(
+            seeded_thetas(misfit.space, _SEEDS_PER_START * starts, misfit.settings.seed)
+        )
 
     def descents(self, count: int | None = None) -> Iterator[Trial]:
-        """Where each start ends, until time is up."""
+        """Where each start ends, until enough of them agree or time is up."""
+        excesses: list[float] = []
         for start in islice(self._starts(), count or self.count):
-            yield self.descend(start)
-            if time.monotonic() > self.deadline:
+            end = self.descend(start, to_beat=min(excesses, default=np.inf))
+            yield end
+            excesses.append(end.excess)
+            agreeing = sum(excess <= min(excesses) * (1 + AGREEMENT) for excess in excesses)
+            if agreeing >= self._enough or time.monotonic() > self.deadline:
                 return
 
-    def descend(self, start: Trial, rules: Rules | None = None) -> Trial:
-        """Where this start ends."""
-        tolerance = _LARGE_TOLERANCE if self.is_large else FINE
-        return descend(self.misfit, start, self.deadline, rules, tolerance)
+    def descend(self, start: Trial, rules: Rules | None = None, to_beat: float = np.inf) -> Trial:
+        """Where this start ends, or where it is plain that it will not reach the excess ``to_beat``."""
+        tolerance = FINE if self._is_small else _LARGE_TOLERANCE
+        return descend(self.misfit, start, self.deadline, rules, tolerance, to_beat)
 
     def polished(self, end: Trial) -> Trial:
         """The end of a descent to full accuracy, which far from the data takes many more steps."""
-        return end if self.is_large else descend(self.misfit, end, self.deadline, tolerance=FINEST)
+        return descend(self.misfit, end, self.deadline, tolerance=FINEST) if self._is_small else end
 
     def evaluate(self, theta: Array) -> Trial | None:
         """The optima of this θ, if it has any and time allows."""

@@ -46,7 +46,9 @@ def pattern_count(goal: Goal) -> int:
 
 def all_patterns(goal: Goal) -> Iterator[Pattern]:
     """Every pattern that meets the goal."""
-    patterns = ((*goal.inherited, *rows) for rows in combinations(goal.relevant, pattern_size(goal)))
+    patterns = (
+        (*goal.inherited, *rows) for rows in combinations(goal.relevant, pattern_size(goal))
+    )
     return filter(goal.is_met, patterns)
 
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import casadi as ca
 import numpy as np
 
-from ilcore.convex.forward.optimum import Objective, Optimum
+from ilcore.convex.forward.optimum import Objective, Optimum, held_box, held_rows, row_duals
 from ilcore.convex.functions.compiled import Functions
 from ilcore.convex.instance import Instance
 from ilcore.convex.ipopt import Ipopt, Program
@@ -25,19 +25,16 @@ def solve_by_ipopt(
     instance: Instance, objective: Objective, start: Array, settings: Ipopt
 ) -> Optimum:
     """IPOPT's point, not yet verified. ``failure`` has its status unless it claims an optimum."""
-    box = instance.box
+    box = held_box(instance, objective)
+    lower = box.lower
+    upper = box.upper
     length = instance.length
     count = instance.inequality_count
-    lower = box.lower.copy()
-    upper = box.upper.copy()
     # IPOPT fails on dependent equalities, so only the independent ones are imposed.
     slack = np.where(instance.independent_equalities, 0, np.inf)
-    least = np.append(np.full(count, -np.inf), -slack)
+    is_held = held_rows(instance, objective) & ~box.is_bound
+    least = np.append(np.where(is_held, 0, -np.inf), -slack)
     most = np.append(np.where(box.is_bound, np.inf, 0), slack)
-    if objective.tight is not None:
-        upper[objective.tight[box.lower_row]] = box.lower[objective.tight[box.lower_row]]
-        lower[objective.tight[box.upper_row]] = box.upper[objective.tight[box.upper_row]]
-        least[:count][objective.tight[:count] & ~box.is_bound] = 0
     if (lower > upper).any():
         return failed(instance, "Infeasible_Problem_Detected")
 
@@ -66,7 +63,7 @@ def solve_by_ipopt(
     assert answer.bound_duals is not None
     x = np.clip(origin + length * answer.x, lower, upper)
     on_rows = answer.duals * objective.size / row_scale
-    duals = _attributed(instance, objective, on_rows[:count], answer.bound_duals * objective.size)
+    duals = row_duals(instance, objective, on_rows[:count], answer.bound_duals * objective.size)
     return Optimum(x, duals, on_rows[count:], "" if answer.solved else answer.status)
 
 
@@ -74,19 +71,6 @@ def failed(instance: Instance, status: str) -> Optimum:
     """The answer of a solve that found no point."""
     equalities = instance.equalities.shape[0]
     return Optimum(instance.scales.inside, 0.0 * instance.can_bind, np.zeros(equalities), status)
-
-
-def _attributed(instance: Instance, objective: Objective, on_rows: Array, on_box: Array) -> Array:
-    """A multiplier for each row. That of a side of the box goes to the row behind it."""
-    box = instance.box
-    duals = np.append(np.where(box.is_bound, 0, on_rows), np.zeros(2 * instance.size))
-    at_lower = on_box < 0
-    if objective.tight is not None:
-        at_lower = (at_lower | objective.tight[box.lower_row]) & ~objective.tight[box.upper_row]
-    rows = np.where(at_lower, box.lower_row, box.upper_row)
-    steepness = instance.steepness(instance.linearise(instance.scales.inside))
-    duals[rows] = np.where(at_lower, -on_box, on_box) / steepness[rows]
-    return duals
 
 
 def _program(functions: Functions, settings: Ipopt) -> Program:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ilcore.convex.functions.compiled import Linearisation
-from ilcore.convex.instance import Instance
+from ilcore.convex.instance import Box, Instance
 from ilcore.core.problem import Residuals
 from ilcore.support.checks import Array, Mask
 
@@ -65,6 +65,35 @@ class Optimum(NamedTuple):
     duals: Array
     equality_duals: Array
     failure: str = ""
+
+
+def held_rows(instance: Instance, objective: Objective) -> Mask:
+    """The inequalities that are held tight."""
+    count = instance.inequality_count
+    return np.zeros(count, bool) if objective.tight is None else objective.tight[:count]
+
+
+def held_box(instance: Instance, objective: Objective) -> Box:
+    """The instance's box, closed on each side that is held tight."""
+    box = instance.box
+    if objective.tight is None:
+        return box
+    return box._replace(
+        lower=np.where(objective.tight[box.upper_row], box.upper, box.lower),
+        upper=np.where(objective.tight[box.lower_row], box.lower, box.upper),
+    )
+
+
+def row_duals(instance: Instance, objective: Objective, on_rows: Array, on_box: Array) -> Array:
+    """A multiplier for each row. A solver's signed one for the box goes to the row behind it."""
+    box = instance.box
+    duals = np.concatenate([np.where(box.is_bound, 0, on_rows), np.zeros(2 * instance.size)])
+    at_lower = on_box < 0
+    if objective.tight is not None:
+        at_lower = (at_lower | objective.tight[box.lower_row]) & ~objective.tight[box.upper_row]
+    rows = np.where(at_lower, box.lower_row, box.upper_row)
+    duals[rows] = np.where(at_lower, -on_box, on_box) / box.steepness[rows]
+    return duals
 
 
 def kkt_residuals(instance: Instance, objective: Objective, point: Optimum) -> Residuals:

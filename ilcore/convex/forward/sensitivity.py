@@ -11,8 +11,6 @@ A row's *margin* is its slack if it is inactive, and minus its multiplier, as a 
 active. It is continuous in the coefficients, and the row binds exactly where it is at most 0.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ilcore.convex.forward.optimum import Objective, Optimum
@@ -29,13 +27,6 @@ from ilcore.support.checks import Array, Mask
 
 # The curvature of x^1.5 is infinite at 0; this far inside the box, as a share of it, it is finite.
 _OFF_THE_BOUND = 1e-10
-
-
-class Sensitivity(NamedTuple):
-    """The derivatives of x and of the rows' margins, with a column for each term."""
-
-    x: Array
-    margins: Array
 
 
 def margins(instance: Instance, objective: Objective, optimum: Optimum) -> Array:
@@ -60,34 +51,46 @@ def _active(instance: Instance, margin: Array) -> Mask:
     return active
 
 
-def sensitivity(instance: Instance, objective: Objective, optimum: Optimum) -> Sensitivity:
-    """The derivatives at an optimum, for as long as the same rows stay active."""
-    local = instance.linearise(optimum.x)
-    active = _active(instance, _margins(instance, objective, optimum, local))
-    active_rows, at_lower, at_upper = instance.split_rows(active)
-    free = ~(at_lower | at_upper | instance.fixed)
-    hessian = instance.hessian(optimum.x, objective.coefficients, optimum.duals)
-    if not is_finite(hessian):
-        inside = instance.within_box(optimum.x, _OFF_THE_BOUND)
-        hessian = instance.hessian(inside, objective.coefficients, optimum.duals)
-    hessian = add_diagonal(hessian, objective.pull) * (instance.length / objective.size)
-    normals = normalise_rows(local.normals)[0]
-    equalities = normalise_rows(local.equalities[instance.independent_equalities])[0]
-    rows = stack_rows(normals[active_rows], equalities)
-    gradients = local.gradients / objective.size
+class Sensitivity:
+    """The derivatives at an optimum, for as long as the same rows stay active.
 
-    rates = np.zeros(gradients.shape)
-    rates[free], force_rates = solve_saddle_point(
-        hessian[free][:, free],
-        rows[:, free],
-        -gradients[free],
-        np.zeros((rows.shape[0], gradients.shape[1])),
-    )
-    # What the rows do not balance, the bounds do.
-    on_bounds = hessian @ rates + gradients + rows.T @ force_rates
-    row_rates = -(normals @ rates)
-    row_rates[active_rows] = -force_rates[: active_rows.sum()]
-    lower_rates = np.where(at_lower[:, None], -on_bounds, rates)
-    upper_rates = np.where(at_upper[:, None], on_bounds, -rates)
-    margin_rates = np.vstack([row_rates, lower_rates, upper_rates])
-    return Sensitivity(instance.length * rates, instance.length * margin_rates)
+    Attributes
+    ----------
+    x : array
+        That of the optimum, with a column for each term of the objective.
+    """
+
+    def __init__(self, instance: Instance, objective: Objective, optimum: Optimum) -> None:
+        local = instance.linearise(optimum.x)
+        active = _active(instance, _margins(instance, objective, optimum, local))
+        self._active_rows, self._at_lower, self._at_upper = instance.split_rows(active)
+        free = ~(self._at_lower | self._at_upper | instance.fixed)
+        hessian = instance.hessian(optimum.x, objective.coefficients, optimum.duals)
+        if not is_finite(hessian):
+            inside = instance.within_box(optimum.x, _OFF_THE_BOUND)
+            hessian = instance.hessian(inside, objective.coefficients, optimum.duals)
+        self._hessian = add_diagonal(hessian, objective.pull) / objective.size
+        self._normals = normalise_rows(local.normals)[0]
+        equalities = normalise_rows(local.equalities[instance.independent_equalities])[0]
+        self._rows = stack_rows(self._normals[self._active_rows], equalities)
+        self._gradients = local.gradients / objective.size
+        self._length = instance.length
+
+        rates, self._force_rates = solve_saddle_point(
+            self._hessian[free][:, free] * instance.length,
+            self._rows[:, free],
+            -self._gradients[free],
+            np.zeros((self._rows.shape[0], self._gradients.shape[1])),
+        )
+        self.x = np.zeros(self._gradients.shape)
+        self.x[free] = instance.length * rates
+
+    def margins(self) -> Array:
+        """The derivative of each row's margin."""
+        # What the rows do not balance, the bounds do.
+        on_bounds = self._hessian @ self.x + self._gradients + self._rows.T @ self._force_rates
+        rows = -(self._normals @ self.x)
+        rows[self._active_rows] = -self._length * self._force_rates[: self._active_rows.sum()]
+        lower = np.where(self._at_lower[:, None], -self._length * on_bounds, self.x)
+        upper = np.where(self._at_upper[:, None], self._length * on_bounds, -self.x)
+        return np.vstack([rows, lower, upper])

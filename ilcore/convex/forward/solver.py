@@ -60,6 +60,8 @@ def _breaks_dependent_equality(instance: Instance, found: Optimum) -> bool:
     """Whether an equality that IPOPT was not given contradicts those that it was."""
     local = instance.linearise(found.x)
     imposed = local._replace(h=local.h * instance.independent_equalities)
-    return instance.violation(found.x, imposed) <= instance.tolerance < instance.violation(
-        found.x, local
+    return (
+        instance.violation(found.x, imposed)
+        <= instance.tolerance
+        < instance.violation(found.x, local)
     )

@@ -10,7 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ilcore.convex.forward.optimum import Objective, Optimum, residuals_at
+from ilcore.convex.forward.optimum import (
+    Objective,
+    Optimum,
+    held_box,
+    held_rows,
+    residuals_at,
+    row_duals,
+)
 from ilcore.convex.functions.compiled import Linearisation
 from ilcore.convex.instance import Instance
 from ilcore.numerics.cones import unit_rows
@@ -77,49 +84,41 @@ def _step(
     """The optimum of the quadratic model at this point, with its multipliers."""
     x = point.x
     length = instance.length
+    box = held_box(instance, objective)
+    if (box.lower > box.upper).any():
+        return None
+    general = ~box.is_bound
     kept = instance.independent_equalities
-    rows, steepness = unit_rows(np.vstack([local.normals, local.equalities[kept]]))
-    upper = np.concatenate([instance.upper - x, -np.append(local.g, local.h[kept]) / steepness])
-    lower = np.concatenate([instance.lower - x, upper[instance.size :]])
-    inequalities = slice(instance.size, instance.size + instance.inequality_count)
-    lower[inequalities] = -np.inf
-    if objective.tight is not None:
-        on_rows, on_lower, on_upper = instance.split_rows(objective.tight)
-        lower[inequalities][on_rows] = upper[inequalities][on_rows]
-        upper[: instance.size][on_lower] = (instance.lower - x)[on_lower]
-        lower[: instance.size][on_upper] = (instance.upper - x)[on_upper]
+    rows, steepness = unit_rows(np.vstack([local.normals[general], local.equalities[kept]]))
+    upper = -np.concatenate([local.g[general], local.h[kept]]) / steepness
+    lower = upper.copy()
+    count = general.sum()
+    lower[:count][~held_rows(instance, objective)[general]] = -np.inf
     hessian = as_dense(instance.hessian(x, objective.coefficients, np.maximum(point.duals, 0)))
     if not np.isfinite(hessian).all():
         return None
-    hessian = (hessian + np.diag(objective.pull)) * (length / objective.size)
-    gradient = objective.gradient(x, local) / objective.size
-    model = _Model(hessian, gradient, rows, lower / length, upper / length)
+    model = _Model(
+        hessian=(hessian + np.diag(objective.pull)) * (length / objective.size),
+        gradient=objective.gradient(x, local) / objective.size,
+        rows=rows,
+        lower=np.concatenate([box.lower - x, lower]) / length,
+        upper=np.concatenate([box.upper - x, upper]) / length,
+    )
 
     shift = np.maximum(LEAST_CURVATURE - objective.pull * length / objective.size, 0)
-    solution = minimize_quadratic(hessian + np.diag(shift), *model[1:])
+    solution = minimize_quadratic(model.hessian + np.diag(shift), *model[1:])
     if solution is None or np.abs(solution.x).max() > _LONGEST_STEP:
         return None
     step, duals = _refined(model, solution)
 
-    on_bounds = duals[: instance.size] * objective.size
-    on_rows = duals[instance.size :] * objective.size / steepness
-    equality_duals = np.zeros(len(kept))
-    equality_duals[kept] = on_rows[instance.inequality_count :]
-    target = np.clip(x + length * step, instance.lower, instance.upper)
+    duals = duals * objective.size
+    on_rows = np.zeros(instance.inequality_count)
+    on_equalities = np.zeros(len(kept))
+    on_rows[general], on_equalities[kept] = np.split(duals[instance.size :] / steepness, [count])
+    target = np.clip(x + length * step, box.lower, box.upper)
     return Optimum(
-        target,
-        _row_duals(instance, objective, on_rows[: instance.inequality_count], on_bounds),
-        equality_duals,
+        target, row_duals(instance, objective, on_rows, duals[: instance.size]), on_equalities
     )
-
-
-def _row_duals(instance: Instance, objective: Objective, on_rows: Array, on_bounds: Array) -> Array:
-    """A multiplier for each row, from a solver's signed multiplier for each variable's bounds."""
-    at_lower = on_bounds < 0
-    if objective.tight is not None:
-        _, tight_lower, tight_upper = instance.split_rows(objective.tight)
-        at_lower = (at_lower | tight_lower) & ~tight_upper
-    return np.concatenate([on_rows, -on_bounds * at_lower, on_bounds * ~at_lower])
 
 
 def _refined(model: _Model, solution: QuadraticSolution) -> QuadraticSolution:

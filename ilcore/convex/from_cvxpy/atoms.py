@@ -23,10 +23,6 @@ Rule: TypeAlias = Callable[..., ca.SX]
 POWERS = ("power", "Power", "PowerApprox")
 P_NORMS = ("Pnorm", "PnormApprox")
 
-# For 1 < p < 2, the second derivative of pos(x)**p is ∞ · 0 = NaN wherever x < 0. Adding this to the
-# base keeps the first factor finite, and is far too little to change a value.
-_LEAST_BASE = 1e-100
-
 _REARRANGEMENTS = (
     "index",
     "special_index",
@@ -219,10 +215,7 @@ def _power(atom: Atom, base: ca.SX) -> ca.SX:
     if needs_nonnegative_base(atom) and not (argument.is_concave() or argument.is_nonneg()):
         # "A convex base ≥ 0" is no convex constraint. CVXPY raises the positive part instead.
         base = ca.fmax(base, 0)
-    p = exponent(atom)
-    if 1 < p < 2 and not argument.is_concave():
-        base = base + _LEAST_BASE
-    return ca.densify(base) ** p
+    return ca.densify(base) ** exponent(atom)
 
 
 def _quad_form(atom: Atom, x: ca.SX, P: ca.SX) -> ca.SX:

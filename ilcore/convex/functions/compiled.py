@@ -124,6 +124,11 @@ class Functions:
         point = ca.vertcat(x, u)
         values, jacobian = outer_first(point, context)
         hessian, gradient = outer_second(point, context, weights)
+        # Where the outer function is linear in the inner layer, its Hessian needs no chain rule.
+        self._is_inner_curved = max(hessian.sparsity().row(), default=0) >= self.size
+        second = [hessian, chain]
+        if not self._is_inner_curved:
+            second = [hessian[: self.size, : self.size], ca.MX.eye(self.size)]
         quadratic_part = ca.MX(self.size, self.size)
         first_quadratic = v.numel() - len(inner.quadratics)
         for index, quadratic in enumerate(inner.quadratics, first_quadratic):
@@ -133,9 +138,8 @@ class Functions:
         inputs = [x, context]
         self.values = ca.Function("values", inputs, [outer_values(point, context)])
         self.first = ca.Function("first", inputs, [values, jacobian @ chain])
-        self._second = ca.Function("second", [*inputs, weights], [hessian, chain, quadratic_part])
+        self._second = ca.Function("second", [*inputs, weights], [*second, quadratic_part])
         self._tight = ca.Function("tight", inputs, [outer_tight(point, context)])
-        self._has_inner_layer = u.numel() > 0
         self._first_pattern = _Pattern(self.first.sparsity_out(1))
         self._second_patterns = [_Pattern(self._second.sparsity_out(k)) for k in range(3)]
         self.is_affine = ~np.array(ca.which_depends(self.values(x, context), x, 2, True), bool)
@@ -173,10 +177,17 @@ class Functions:
         padded[: len(weights)] = weights
         outer, chain, quadratic_part = run(self._second, x, context, padded)
         patterns = self._second_patterns
-        if not self._has_inner_layer:
-            return patterns[0].filled(outer, self.is_dense)
-        J = patterns[1].filled(chain, self.is_dense)
-        curved = J.T @ (patterns[0].filled(outer, False) @ J)
+        if not self._is_inner_curved:
+            own = patterns[0].filled(outer, self.is_dense)
+            return (
+                own + patterns[2].filled(quadratic_part, self.is_dense)
+                if len(quadratic_part)
+                else own
+            )
+        # Terms such as max(0, ·)² are flat for many inner variables, which can then be left out.
+        used = np.unique(patterns[0].rows[outer != 0])
+        J = patterns[1].filled(chain, self.is_dense)[used]
+        curved = J.T @ (patterns[0].filled(outer, False)[used][:, used] @ J)
         return curved + patterns[2].filled(quadratic_part, self.is_dense)
 
     def symbolic_hessian(self, x: ca.MX, context: ca.MX, weights: ca.MX) -> ca.MX:

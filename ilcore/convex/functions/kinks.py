@@ -25,6 +25,8 @@ _SWITCHES = (*_LIFTABLE, ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_COPYSIGN)
 _LINEAR = (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV)
 # The apex of a 2-norm has no smooth epigraph, so it is rounded over this distance.
 APEX_RADIUS = 1e-7
+# Where max(0, ·)^1.5 is flat, its curvature would be computed as ∞·0. This keeps it finite.
+_LEAST_BASE = 1e-100
 # A kink's jump in slope is the same at both of these distances, where a smooth function's shrinks.
 _NEAR, _NEARER = 1e-6, 1e-9
 # A jump below this share of the slope is rounding.
@@ -79,6 +81,8 @@ def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]
             replacements[node] = lambda square: ca.sqrt(square + APEX_RADIUS**2)
         elif operation == ca.OP_HYPOT:
             replacements[node] = lambda a, b: ca.sqrt(a**2 + b**2 + APEX_RADIUS**2)
+        elif operation in (ca.OP_POW, ca.OP_CONSTPOW) and _is_piecewise(graph, node):
+            replacements[node] = lambda base, power: (base + _LEAST_BASE) ** power
     for index, node in enumerate(nodes):
         if graph.operations[node] not in _LIFTABLE:
             raise InputError(
@@ -89,6 +93,11 @@ def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]
         replacements[node] = partial(lifted, index)
     outputs = graph.rewritten(replacements)
     return Epigraph(outputs, t, ca.vertcat(*rows), ca.vertcat(*tight), [owners[n] for n in nodes])
+
+
+def _is_piecewise(graph: Graph, power: int) -> bool:
+    """Whether the base of this power is a maximum or an absolute value."""
+    return graph.operations[graph.operands[power][0]] in (ca.OP_FMAX, ca.OP_FABS)
 
 
 def _find_kinks(graph: Graph, points: Array, movable: Mask) -> dict[int, int]:
@@ -151,7 +160,9 @@ class _SlopeProbe:
         gap = ca.dot(chosen, gaps)
         direction = ca.SX.sym("direction", inputs.numel())
         slopes = ca.jtimes(graph.outputs, inputs, direction)
-        self._gap = ca.Function("gap", [inputs, chosen], [gaps, ca.densify(ca.gradient(gap, inputs))])
+        self._gap = ca.Function(
+            "gap", [inputs, chosen], [gaps, ca.densify(ca.gradient(gap, inputs))]
+        )
         self._slopes = ca.Function("slopes", [inputs, direction], [ca.densify(slopes)])
         self._count = len(nodes)
         self._movable = movable

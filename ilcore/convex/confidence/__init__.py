@@ -1,0 +1,5 @@
+"""Confidence sets for θ, by inverting a test: θ is in the set if its optima fit the data well enough.
+
+A test at the true θ keeps its level whether or not θ is identified, and also on the edge of Θ,
+where an ellipsoid around the estimate does not.
+"""

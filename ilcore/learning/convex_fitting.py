@@ -1,0 +1,145 @@
+"""``learn`` for convex problems: least squares on the forward optima, then cross-validation."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ilcore.convex.confidence.history_set import HistoryConfidenceSet
+from ilcore.convex.fitting.estimator import Estimator, InfeasibleSituation
+from ilcore.convex.ipopt import Ipopt
+from ilcore.convex.lists import rows_by_problem, space_of
+from ilcore.convex.weights import WeightSpace
+from ilcore.core.loss import make_loss
+from ilcore.core.observations import Observations, as_matrix
+from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.learning.convex_model import (
+    LEVEL,
+    ConvexModel,
+    ConvexSituations,
+    as_convex_situations,
+    narrowed_space,
+)
+from ilcore.learning.knowledge import Known, as_knowledge
+from ilcore.learning.situations import Features, relative_errors
+from ilcore.support.checks import Array, Indices
+from ilcore.support.clock import OutOfTime, start_clock
+from ilcore.support.progress import reporting
+
+# Each fold is a fit of its own, from no knowledge of the whole history's θ.
+_FOLDS = 5
+# The rest of a time limit is for replaying the history, and for the folds.
+_FIT_SHARE = 0.5
+# A fold has one start, and gets the others if it fits this many times worse than the whole θ does.
+_POOR_FOLD = 1.2
+# Within this relative error, a decision is explained exactly.
+_EXACT = 1e-5
+
+
+def learn_convex(
+    X: Observations,
+    problems: Any,
+    features: Features,
+    known: Known,
+    time_limit: float | None,
+    progress: bool,
+    seed: int,
+) -> ConvexModel:
+    """See :func:`learn`."""
+    started, deadline = start_clock(time_limit)
+    situations = as_convex_situations(problems, features)
+    data = as_matrix(X, situations.variables, "learn").copy()
+    if not isinstance(problems, list | tuple):
+        situations.problems *= len(data)
+        situations.convex *= len(data)
+    if len(data) != len(situations):
+        raise InputError(f"There are {len(data)} decisions, but {len(situations)} situations.")
+    space = narrowed_space(situations.convex, as_knowledge(known, situations.names, False))
+    history = _History(data, situations, space, seed)
+    every_row = np.arange(len(data))
+
+    now = time.monotonic()
+    fit_ends = now + _FIT_SHARE * (deadline - now)
+    with reporting("Fitting", progress):
+        theta = history.estimate(every_row, fit_ends)[0]
+    was_cut_short = time.monotonic() > fit_ends
+    fitted, held_out = np.full((2, *data.shape), np.nan)
+    history.predict(every_row, theta, fitted, deadline)
+    folds = np.random.default_rng(seed).permutation(len(data)) % _FOLDS
+    count = min(_FOLDS, len(data)) if len(data) > 1 else 0
+    with reporting("Testing on held-out decisions", progress, count) as bar:
+        for fold in range(count):
+            if time.monotonic() < deadline:
+                history.hold_out(folds == fold, fitted, held_out, deadline)
+                bar.update()
+
+    objectives = HistoryConfidenceSet(
+        data, situations.convex, space or history.whole_space, theta, LEVEL
+    )
+    return ConvexModel(
+        theta=theta,
+        parameter_set=objectives,
+        situations=situations,
+        X=data,
+        fitted=fitted,
+        held_out=held_out,
+        repeated=data[situations.most_alike()],
+        outliers=(),
+        is_exact=bool(relative_errors(fitted, data).max() <= _EXACT),
+        status="time_limit" if was_cut_short or time.monotonic() > deadline else "finished",
+        seconds=time.monotonic() - started,
+    )
+
+
+class _History:
+    """Fits to any of the rows of one history."""
+
+    def __init__(
+        self, X: Array, situations: ConvexSituations, space: WeightSpace | None, seed: int
+    ) -> None:
+        self.X = X
+        self.situations = situations
+        self.space = space
+        self.whole_space = space_of(situations.convex)
+        self.seed = seed
+
+    def estimate(
+        self, rows: Indices, deadline: float, starts: int = Ipopt.starts
+    ) -> tuple[Array, float]:
+        """The θ that fits these rows best, and its D."""
+        groups = rows_by_problem([self.situations.convex[k] for k in rows])
+        losses = [
+            make_loss(self.X[rows[group]], self.situations.variables, "l2", None)
+            for group in groups.values()
+        ]
+        # A prediction has no data to break its ties by, so the fit does without too.
+        estimator = Estimator(
+            list(groups), losses, Ipopt(starts, self.seed), deadline, self.space, breaks_ties=False
+        )
+        try:
+            found = estimator.fit()
+        except InfeasibleSituation as error:
+            row = rows[list(groups.values())[error.block][0]]
+            raise self.situations.without_optimum(int(row), error.cause) from None
+        assert found.theta is not None
+        theta = (self.space or self.whole_space).without_constant(found.theta)
+        return theta, found.excess + sum(loss.floor for loss in losses)
+
+    def predict(self, rows: Indices, theta: Array, into: Array, deadline: float) -> None:
+        """Fill in these rows, until time is up. One in which θ has no optimum stays as it is."""
+        for k in rows.tolist():
+            if time.monotonic() > deadline:
+                return
+            with suppress(InfeasibleError, SolverError, OutOfTime):
+                into[k] = self.situations.decide(k, theta)
+
+    def hold_out(self, held: np.ndarray, fitted: Array, into: Array, deadline: float) -> None:
+        """Predict the ``held`` rows from the others."""
+        rest = np.flatnonzero(~held)
+        attainable = ((fitted - self.X)[rest] ** 2).sum() + _EXACT**2 * (self.X[rest] ** 2).sum()
+        with suppress(OutOfTime, SolverError):
+            theta, distance = self.estimate(rest, deadline, starts=1)
+            if distance > _POOR_FOLD * attainable:
+                theta = self.estimate(rest, deadline)[0]
+            self.predict(np.flatnonzero(held), theta, into, deadline)
