@@ -128,7 +128,7 @@ def solve_ico(
     study = _Study(X, problem, loss, solver, weights, time_limit)
     found = study.exact()
     assert found.theta is not None
-    theta = reported_theta(study.problems, Point(found.theta, found.z), study.X[:, None])
+    theta = reported_theta(study.problems, Point(found.theta, found.z), list(study.X[:, None]))
     with until(np.inf):
         duals = [each.multipliers(z, theta) for each, z in zip(study.problems, found.z)]
     return study.fit("ICO", found._replace(theta=theta), duals)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +45,11 @@ def constant_objectives(problems: Sequence[Smooth]) -> Array:
     if all(len(each.directions) < len(each.inside) for each in problems):
         return split_space(np.vstack([each.directions for each in problems]))[1]
     return np.zeros((0, len(problems[0].basis_scale)))
+
+
+def joint_space(problems: Sequence[Smooth]) -> WeightSpace:
+    """Θ, with the parts that are constant in every problem."""
+    return replace(problems[0].space, constant=constant_objectives(problems))
 
 
 def local_geometry(problem: Smooth, z: Array, where: str = "This point") -> tuple[Array, Array]:
@@ -91,8 +96,7 @@ class CommonSet(ParameterSet):
         first = problems[0]
         self.names = tuple(names)
         if space is None:
-            assert isinstance(first, Smooth)
-            space = replace(first.space, constant=constant_objectives(cast(list[Smooth], problems)))
+            space = joint_space(cast(list[Smooth], problems))
         self._space = space
         self.has_scale = space.has_scale
         self._is_linear = isinstance(first, Smooth) and first.is_linear
@@ -336,6 +340,6 @@ class CommonSet(ParameterSet):
         )
 
 
-def _block_matrix(blocks: list[list[object]]) -> sparse.csr_array:
+def _block_matrix(blocks: Sequence[Any]) -> sparse.csr_array:
     parts = [[None if part is None else sparse.csr_array(part) for part in row] for row in blocks]
     return sparse.block_array(parts, format="csr")

@@ -68,7 +68,7 @@ def _refuse(functions: Functions, output: int, fault: str, point: Array, advice:
 def _require_defined(functions: Functions, points: Array, values: Array) -> None:
     undefined = np.argwhere(~np.isfinite(values))
     if len(undefined):
-        sample, output = undefined[0]
+        sample, output = undefined[0].tolist()
         advice = " That is inside the region, so add constraints that keep x in its domain."
         _refuse(functions, output, "gives NaN or infinity", points[sample], advice)
 
@@ -81,7 +81,7 @@ def _require_rising_kinks(
     first_row = functions.inequalities.stop - 2 * kinks
     for point, slopes, lengths in zip(points, gradients, steepness):
         outputs, variables = (slopes[:, functions.own_size :] < 0).nonzero()
-        for output, variable in zip(outputs, variables):
+        for output, variable in zip(outputs.tolist(), variables.tolist()):
             is_own_row = (output - first_row) // 2 == variable
             slope = slopes[output, functions.own_size + variable]
             if not is_own_row and slope < -_SLOPE_ROUNDING * lengths[output]:
@@ -122,4 +122,4 @@ def _require_above_tangents(
         size = np.abs(values).max(axis=0) + np.abs(above).max(axis=0) + abs(slopes) @ np.abs(point)
         below = np.flatnonzero(above.min(axis=0) < -_TANGENT_ROUNDING * size)
         if len(below):
-            _refuse(functions, below[0], "is not convex: it falls below its tangent", point)
+            _refuse(functions, int(below[0]), "is not convex: it falls below its tangent", point)

@@ -77,10 +77,8 @@ class ConvexEngine(Engine):
 
     def certify(self, found: Found) -> tuple[Array, Multipliers]:
         assert found.theta is not None
-        if isinstance(self.X, Centroid):
-            X = self.loss.mean[None]
-        else:
-            X = as_matrix(self.X, self.problem.observed_names, "")
+        names = self.problem.observed_names
+        X = self.loss.mean[None] if isinstance(self.X, Centroid) else as_matrix(self.X, names, "")
         rows = X[:: 1 + len(X) // _MOST_AVERAGED]
         theta = reported_theta([self.problem], Point(found.theta, found.z[None]), [rows])
         return theta, self.problem.multipliers(found.z, theta)

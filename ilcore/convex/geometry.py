@@ -44,7 +44,7 @@ class Geometry(NamedTuple):
         normals = self.normals @ along.T
         if len(split_space(normals, _RANK_TOLERANCE)[0]) < len(normals):
             return None
-        dual_basis = unit_rows(np.linalg.pinv(normals).T)[0]
+        dual_basis = unit_rows(np.linalg.pinv(normals).T.astype(float))[0]
         return dual_basis @ along @ self.gradients
 
     def balance(self, gradient: Array) -> tuple[Array, Array]:
@@ -55,7 +55,7 @@ class Geometry(NamedTuple):
             along = split_space(equalities)[1]
             on_normals = cone_weights(self.normals @ along.T, along @ gradient)
             rest = gradient - on_normals @ self.normals
-            return on_normals, np.linalg.lstsq(equalities.T, rest, rcond=None)[0]
+            return on_normals, np.linalg.lstsq(equalities.T, rest, rcond=None)[0].astype(float)
         # Columns are the weights, and then the residual's positive and negative parts.
         rows = stack_rows(self.normals, self.equalities)
         identity = sparse.eye_array(len(gradient))

@@ -1,14 +1,14 @@
 """Whether a set of optimal decisions determines θ, and why (sections 2.2 and 2.3, corrected)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ilcore.convex.classical import solve_ico
-from ilcore.convex.common_set import constant_objectives, geometry_of
+from ilcore.convex.common_set import geometry_of, joint_space
 from ilcore.convex.forward.optimum import Objective
 from ilcore.convex.forward.sensitivity import Sensitivity
 from ilcore.convex.geometry import with_multipliers
@@ -114,10 +114,7 @@ def identifiability(optima: Observations, problem: Problems) -> Identifiability:
     first = problems[0]
     is_linear = isinstance(first, LinearProblem)
     forms: Sequence[Any] = smooth_forms(problems) if is_linear else instances_of(problems)
-    if is_linear:
-        space = replace(forms[0].space, constant=constant_objectives(forms))
-    else:
-        space = space_of(problems)
+    space = joint_space(forms) if is_linear else space_of(problems)
     parts = []
     gram = np.zeros(())
     for k, (form, z) in enumerate(zip(forms, points)):

@@ -157,7 +157,7 @@ def measured_space(space: WeightSpace, instances: Sequence[Instance]) -> WeightS
 
 def _constant_weights(instances: Sequence[Instance], scale: Array) -> Array:
     """The null space of the terms' gradients along the hull, over many points of every instance."""
-    rows = [np.zeros((0, len(scale)))]
+    rows: list[Array] = [np.zeros((0, len(scale)))]
     constant = np.eye(len(scale))
     points = _probe_points(instances)
     for batch in iter(lambda: list(islice(points, _BATCH)), []):
@@ -165,7 +165,7 @@ def _constant_weights(instances: Sequence[Instance], scale: Array) -> Array:
             slopes = instance.linearise(point).gradients / scale
             if np.isfinite(slopes).all():
                 rows.append(instance.hull.project(slopes) / max(1, np.abs(slopes).max()))
-        rows = [np.linalg.qr(np.vstack(rows), mode="r")]
+        rows = [np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))]
         constant = split_space(rows[0], _CONSTANT_TOLERANCE)[1]
         if not len(constant):
             break

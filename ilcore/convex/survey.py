@@ -1,6 +1,7 @@
 """Find a point inside a convex region, and sample the region around it."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -28,7 +29,7 @@ _FAINT_PULL = 1e-14
 # The starts of the search for a point, as multiples of a unit step from the lower bounds.
 _SPREADS = (0.5, 0.01, 3.0, -0.5, 30.0)
 
-Symbolic = ca.SX | ca.MX
+Symbolic: TypeAlias = ca.SX | ca.MX
 
 
 def interior_point(

@@ -116,7 +116,7 @@ class ParameterSet(ABC):
         parts = self.constant_parts
         if not len(parts):
             return ""
-        involved = [name for name, used in zip(self.names, parts.any(axis=0)) if used]
+        involved = [name for name, entries in zip(self.names, parts.T) if entries.any()]
         count = "a combination" if len(parts) == 1 else f"{len(parts)} combinations"
         verb = "is" if len(parts) == 1 else "are"
         return (

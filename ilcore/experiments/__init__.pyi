@@ -2,6 +2,7 @@ from .convex import make_convex_instance as make_convex_instance
 from .convex import optima_in_discs as optima_in_discs
 from .convex import papers_square as papers_square
 from .convex import program_size as program_size
+from .convex import solve_kkt as solve_kkt
 from .families import CONVEX_FAMILIES as CONVEX_FAMILIES
 from .families import Simulation as Simulation
 from .histories import FAMILIES as FAMILIES

@@ -1,11 +1,58 @@
-"""Seeded convex problems, and the dense grid over θ that their fits are checked against."""
+"""Seeded convex problems, and what their fits are checked against: the KKT program, and a grid."""
+
+from functools import partial
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ilcore import ConvexProblem
 from ilcore.convex.classical import program_size as program_size
+from ilcore.convex.ipopt import Ipopt
+from ilcore.convex.kkt import KKTProgram
+from ilcore.convex.lists import Problems, match_problems, smooth_forms
+from ilcore.convex.starts import best_of, descents, finish, forward_starts, verifies
+from ilcore.core.loss import make_loss
+from ilcore.core.observations import Observations
+from ilcore.errors import SolverError
 from ilcore.support.checks import Array
+
+
+class KKTSolution(NamedTuple):
+    """The weights, the decision (or one for each problem of a list), and the squared distance D."""
+
+    theta: Array
+    z: Array
+    distance: float
+
+
+def solve_kkt(X: Observations, problem: Problems, starts: int = 8) -> KKTSolution:
+    """The paper's KKT program on IPOPT: IL for one problem, and ICO for a list.
+
+    It is the reference that :func:`ilcore.solve_il` and :func:`ilcore.solve_ico` are checked against.
+    It is local too, and slow beyond a few dozen variables.
+
+    >>> x = ca.SX.sym("x", 2)
+    >>> solve_kkt([3, 4], ConvexProblem(x, -x, [ca.sumsqr(x) - 1])).z.round(4).tolist()
+    [0.6, 0.8]
+    """
+    points, problems = match_problems(X, problem, "solve_kkt")
+    is_one = isinstance(problem, ConvexProblem)
+    groups = [points] if is_one else list(points)
+    problems = problems[: len(groups)]
+    losses = [make_loss(group, problems[0].observed_names, "l2", None) for group in groups]
+    settings = Ipopt(starts)
+    program = KKTProgram(smooth_forms(problems), losses, settings)
+    ends = descents(
+        program, forward_starts(program, settings, np.inf)[:starts], program.no_rules, np.inf
+    )
+    accepts = partial(verifies, problems)
+    found = best_of(program, [end and finish(program, end, accepts) for end in ends])
+    if found is None or found.theta is None:
+        raise SolverError(f"IPOPT failed from every start: {program.failure}.")
+    z = found.z[:, : len(problems[0].variable_names)]
+    distance = found.excess + sum(loss.floor for loss in losses)
+    return KKTSolution(found.theta, z[0] if is_one else z, distance)
 
 
 def make_convex_instance(

@@ -281,7 +281,7 @@ def _resample_fitter(
 
     def from_scratch(X: Array) -> Sequence[int] | None:
         refit = _refit(X, problem, deadline, options)
-        return refit and refit.binding_rows
+        return None if refit is None else refit.binding_rows
 
     if not problem.row_names:
         return lambda X: ()

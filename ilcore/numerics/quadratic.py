@@ -26,7 +26,7 @@ def minimize_quadratic(
     If there are more limits than rows, the first ones are bounds on x itself.
     """
     if not len(lower):
-        return QuadraticSolution(np.linalg.solve(hessian, -gradient), np.zeros(0))
+        return QuadraticSolution(np.linalg.solve(hessian, -gradient).astype(float), np.zeros(0))
     x, _, flag, info = daqp.solve(
         np.ascontiguousarray(hessian),
         np.ascontiguousarray(gradient),

@@ -160,7 +160,9 @@ class BoxSet(TestedSet):
 
         def objective(y: Array) -> tuple[float, Array]:
             theta = (start + y @ whitened) / norm(y)
-            return cost @ theta / slope, whitened @ self._gradient(cost, theta) / (slope * norm(y))
+            return float(cost @ theta / slope), whitened @ self._gradient(cost, theta) / (
+                slope * norm(y)
+            )
 
         def room(y: Array) -> Array:
             trial = solved(tuple(y))

@@ -45,7 +45,7 @@ def solve_by_ipopt(
     parameters = [
         instance.context,
         origin,
-        [length],
+        np.array([length]),
         objective.coefficients / (objective.size * length),
         1 / (row_scale * length),
         objective.pull / (objective.size * length),
@@ -70,7 +70,9 @@ def solve_by_ipopt(
 def failed(instance: Instance, status: str) -> Optimum:
     """The answer of a solve that found no point."""
     equalities = instance.equalities.shape[0]
-    return Optimum(instance.scales.inside, 0.0 * instance.can_bind, np.zeros(equalities), status)
+    return Optimum(
+        instance.scales.inside, np.zeros(len(instance.can_bind)), np.zeros(equalities), status
+    )
 
 
 def _program(functions: Functions, settings: Ipopt) -> Program:

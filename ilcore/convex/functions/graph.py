@@ -14,9 +14,9 @@ def run(function: ca.Function, *arguments: Array) -> list[Array]:
     inputs = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
     outputs = [np.empty(function.nnz_out(index)) for index in range(function.n_out())]
     for index, values in enumerate(inputs):
-        buffer.set_arg(index, memoryview(values))
+        buffer.set_arg(index, values.data)
     for index, values in enumerate(outputs):
-        buffer.set_res(index, memoryview(values))
+        buffer.set_res(index, values.data)
     evaluate()
     return outputs
 
