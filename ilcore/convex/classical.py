@@ -202,11 +202,12 @@ def solve_rico(
                 ends.append(
                     program.solve(start._replace(theta=space.without_constant(start.theta)))
                 )
-    if not any(ends) and not estimator.is_late:
+    if not any(ends) and not (estimator.is_late or relaxation.holds(first)):
         raise SolverError("IPOPT failed on R-ICO from every start. Try a larger epsilon.")
     found = estimator.best(ends)
     if found is None or (found.excess > exact.excess and relaxation.holds(first)):
-        found = exact
+        # If IPOPT never converged, nothing shows that this point is even a local optimum.
+        found = exact if any(ends) else exact._replace(status="heuristic")
     assert found.theta is not None
     empty = (np.zeros(found.z.shape[1]), np.zeros(0))
     duals = [
@@ -314,7 +315,7 @@ class _Study:
             multipliers=tuple(duals),
             distance=found.excess,
             bound=0.0,
-            status="time_limit" if time.monotonic() > self.deadline else "local",
+            status="time_limit" if time.monotonic() > self.deadline else found.status,
             loss=loss.name,
             weights=loss.weights,
             count=len(self.X),

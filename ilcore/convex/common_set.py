@@ -8,7 +8,10 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-from ilcore.convex.geometry import Geometry, geometry_at
+from ilcore.convex.forward.optimum import Objective
+from ilcore.convex.forward.solver import solve_forward
+from ilcore.convex.geometry import Geometry, apex_directions, geometry_at
+from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.instance import Instance
 from ilcore.convex.smooth import Smooth
 from ilcore.convex.weights import LEAST_KNOWN_SHARE, WeightSpace
@@ -28,14 +31,16 @@ _LEAST_CURVED_BAND = 1e-8
 _LEAST_SEPARATION = 1e-4
 _BANDS_APART = 300
 _SIGN_TOLERANCE = 1e-9
-# A weight whose term pulls this many times as hard as the known one is on its way to infinity.
-_UNBOUNDED = 1e-2 / LEAST_KNOWN_SHARE
+# The known term's weight is told from zero if the band is at most this share of it.
+_LEAST_RESOLVED_SHARE = 0.03
 _MOST_DINKELBACH_STEPS = 30
 _MOST_CUTS = 200
 _FACETS_AT_ONCE = 200
 # A small program starts afresh each time, so that its ties do not depend on earlier calls.
 _MOST_COLD_ROWS = 200
 _ROUNDING = 1e-13
+# An optimum is at a rounded apex within this many binding tolerances.
+_APEX_TOLERANCES = 10
 
 
 def constant_objectives(problems: Sequence[Smooth]) -> Array:
@@ -80,7 +85,8 @@ class CommonSet(ParameterSet):
     It is a linear program in the scaled weights w and the multipliers. Stationarity may miss by a
     *band* of twice the least residual that any θ attains, which absorbs the error in the points.
     Extremes are exact for nonnegative θ with q = 1 or a known term. Otherwise they are refined from
-    a probed set of vertices.
+    a probed set of vertices. At the apex of a 2-norm only ``contains`` is exact, and the ranges and
+    samples are those of a larger set.
 
     For linear problems, objectives that differ by a constant part count as one. For convex ones
     they count as different, as two θ do that a dependent basis cannot tell apart.
@@ -125,9 +131,12 @@ class CommonSet(ParameterSet):
         tangential = []
         facets = [np.zeros((0, len(scale)))]
         self._degenerate: list[Geometry] = []
+        self._at_apex: list[tuple[Instance, Array]] = []
         for k, (problem, z) in enumerate(zip(problems, points)):
             geometry = geometry_of(problem, z, "This point" if len(points) == 1 else f"Point {k}")
             geometry = geometry._replace(gradients=geometry.gradients / scale)
+            if isinstance(problem, Instance) and len(apex_directions(problem, z)):
+                self._at_apex.append((problem, z))
             tangential.append(geometry.tangential())
             rows = geometry.facets()
             if rows is None:
@@ -167,45 +176,65 @@ class CommonSet(ParameterSet):
         residuals = [np.abs(self._tangential @ weights).max(initial=0)]
         residuals.append(-(self._facets @ weights).min(initial=0))
         residuals += [each.residual(each.gradients @ weights) for each in self._degenerate]
-        return bool(max(residuals) <= tolerance + 2 * self._band)
+        if max(residuals) > tolerance + 2 * self._band:
+            return False
+        return all(self._is_optimum(instance, z, theta) for instance, z in self._at_apex)
+
+    def _is_optimum(self, instance: Instance, z: Array, theta: Array) -> bool:
+        objective = Objective.of(instance, self._space.coefficients(theta))
+        optimum = solve_forward(instance, objective, Ipopt())
+        miss = np.abs(optimum.x[: len(z)] - z).max()
+        return not optimum.failure and miss <= _APEX_TOLERANCES * instance.tolerance
 
     def minimizer(self, cost: Array) -> Array:
-        """Dinkelbach's method for cost·θ, a ratio in w, from the best mixture of the known vertices."""
+        """The best member. If cost·θ is unbounded below, it is a member that is very far out."""
+        best, ray = self._minimize(cost)
+        return best if ray is None else best + self._space.unscaled(ray)
+
+    def _extreme(self, cost: Array) -> Array:
+        best, ray = self._minimize(cost)
+        if ray is None:
+            return best
+        return np.where(np.abs(ray[:-1]) > _LEAST_SEPARATION, np.copysign(np.inf, ray[:-1]), best)
+
+    def _minimize(self, cost: Array) -> tuple[Array, Array | None]:
+        """Dinkelbach's method for cost·θ, a ratio in w, from the best mixture of the known vertices.
+
+        It gives the best θ, and the scaled weights of a ray if cost·θ falls along one for ever.
+        """
         space = self._space
         vertices = self._vertices
         best = self._best_mixture(vertices, cost)
         for _ in range(_MOST_DINKELBACH_STEPS):
             if space.has_known_term:
-                slope = np.append(cost, -cost @ best)
+                slope = np.append(cost, -cost @ best) / space.term_scale
             else:
-                slope = cost - (cost @ best) * space.norm_gradient(best)
-            weights = self._solve(slope / space.term_scale)[0]
+                slope = (cost - (cost @ best) * space.norm_gradient(best)) / space.term_scale
+            weights = self._solve(slope)[0]
+            if self._is_ray(weights):
+                falls = slope[:-1] @ weights[:-1] < -_LEAST_SEPARATION * np.abs(slope[:-1]).max()
+                return best, weights if falls else None
             if not self._is_objective(weights):
                 break
             vertices = np.vstack([vertices, space.unscaled(weights)])
             better = self._best_mixture(vertices, cost)
-            if cost @ better > cost @ best - 1e-10 * np.abs(cost).max():
+            if cost @ better > cost @ best - _LEAST_BAND * np.abs(cost).max():
                 break
             best = better
-        return space.admissible(best)
+        return space.admissible(best), None
 
-    def _extreme(self, cost: Array) -> Array:
-        theta = self.minimizer(cost)
-        if not self._space.has_known_term:
-            return theta
-        weights = np.abs(self._space.scaled(theta))
-        is_unbounded = weights[:-1] > _UNBOUNDED * weights[-1]
-        return np.where(is_unbounded, np.copysign(np.inf, theta), theta)
+    def _is_ray(self, weights: Array) -> bool:
+        """Whether the known term has no weight here, so that θ is at infinity."""
+        least = max(LEAST_KNOWN_SHARE, self._band / _LEAST_RESOLVED_SHARE)
+        return self._space.has_known_term and weights[-1] < least * np.abs(weights).max()
 
     def _mix(self, rng: np.random.Generator, size: int) -> Array:
         space = self._space
-        vertices = self._vertices
-        shares = rng.dirichlet(np.full(len(vertices), 0.5), size)
-        if space.has_known_term:
-            # Mixed as directions, a vertex near infinity does not swamp the others.
-            shares /= [np.abs(space.scaled(vertex)).sum() for vertex in vertices]
-            shares /= shares.sum(axis=1, keepdims=True)
-        return np.array([space.admissible(theta) for theta in shares @ vertices])
+        corners = self._corners if space.has_known_term else self._vertices
+        mixtures = rng.dirichlet(np.full(len(corners), 0.5), size) @ corners
+        # With a known term they are mixed as directions, which takes in the rays too.
+        as_theta = space.unscaled if space.has_known_term else space.admissible
+        return np.array([as_theta(each) for each in mixtures])
 
     @cached_property
     def _spanning(self) -> Array:
@@ -213,11 +242,17 @@ class CommonSet(ParameterSet):
         return spanning_members(lambda cost: self._solve(cost)[0], self._ignored, separation)
 
     @cached_property
-    def _vertices(self) -> Array:
+    def _corners(self) -> Array:
+        """Extreme scaled weights, found by probing in random directions."""
         shape = (8 * max(self.dimension, 0), len(self._space.term_scale))
         probes = np.random.default_rng(0).normal(size=shape)
         weights = [*self._spanning, *(self._solve(probe)[0] for probe in probes)]
-        return np.array([self._space.unscaled(w) for w in weights if self._is_objective(w)])
+        return np.array([each for each in weights if self._is_objective(each)])
+
+    @cached_property
+    def _vertices(self) -> Array:
+        finite = [weights for weights in self._corners if not self._is_ray(weights)]
+        return np.array([self._space.unscaled(weights) for weights in finite or self._corners])
 
     def _is_objective(self, weights: Array) -> bool:
         """Whether these weights are more than a constant, and more than the band's own width."""

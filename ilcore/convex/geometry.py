@@ -7,15 +7,25 @@ from scipy import sparse
 
 from ilcore.convex.forward.optimum import Objective, Optimum
 from ilcore.convex.functions.compiled import Linearisation
+from ilcore.convex.functions.kinks import APEX_RADIUS
 from ilcore.convex.instance import Instance
 from ilcore.errors import InfeasibleError
 from ilcore.numerics.cones import cone_weights, split_space, unit_rows
 from ilcore.numerics.lp import LinearProgram
-from ilcore.numerics.matrices import Matrix, NullSpace, as_dense, normalise_rows, stack_rows
+from ilcore.numerics.matrices import (
+    Matrix,
+    NullSpace,
+    as_dense,
+    normalise_rows,
+    row_lengths,
+    stack_rows,
+)
 from ilcore.support.checks import Array, Indices
 
 # Unit normals count as dependent within this angle, which is above the error of a solver's optimum.
 _RANK_TOLERANCE = 1e-7
+# At an apex, a gradient changes by this share of itself within the binding tolerance.
+_APEX_TURN = 1e-2
 
 
 class Geometry(NamedTuple):
@@ -85,7 +95,26 @@ def geometry_at(instance: Instance, z: Array, where: str = "This point") -> Geom
         raise InfeasibleError(f"{where} is outside the feasible region.")
     if not np.isfinite(local.gradients).all():
         raise InfeasibleError(f"{where} is not optimal: a basis function has no gradient there.")
-    return _geometry(instance, x, local)[0]
+    geometry = _geometry(instance, x, local)[0]
+    apex = apex_directions(instance, x)
+    return geometry._replace(equalities=stack_rows(geometry.equalities, apex))
+
+
+def apex_directions(instance: Instance, z: Array) -> Array:
+    """Unit rows along which a term's gradient swings round at z, as a 2-norm's does at its apex.
+
+    Counting them as equalities gives an outer bound on the objectives for which z is optimal.
+    """
+    if not instance.functions.has_apex:
+        return np.zeros((0, instance.size))
+    hessian = instance.hessian(instance.lift(z), 1 / instance.scales.term_scale, np.zeros(0))
+    least = _APEX_TURN / max(instance.tolerance, APEX_RADIUS)
+    sharp = np.flatnonzero(row_lengths(hessian) > least)
+    block = np.nan_to_num(as_dense(hessian[sharp][:, sharp]))
+    curvatures, turn = np.linalg.eigh(block)
+    directions = np.zeros(((curvatures > least).sum(), instance.size))
+    directions[:, sharp] = turn.T[curvatures > least]
+    return directions
 
 
 def _geometry(instance: Instance, x: Array, local: Linearisation) -> tuple[Geometry, Indices]:

@@ -189,15 +189,21 @@ def _observed_kernel(
 
 
 def _unseen(kernel: Array, space: WeightSpace, ignored: Array, theta: Array | None) -> Array:
-    """Orthonormal changes to θ that span the kernel, less the objective itself and ``ignored``."""
+    """Unit changes to θ that span the kernel, less the objective itself and ``ignored``.
+
+    The constant parts of a convex problem come first.
+    """
+    constant = space.constant_parts[: 0 if len(ignored) else None]
     rows = unit_rows(kernel / space.term_scale)[0]
-    known = ignored if theta is None else np.vstack([ignored, space.coefficients(theta)])
+    known = [ignored[:, : space.size], constant]
+    count = len(kernel) - len(ignored) - len(constant) - (theta is not None)
     if space.has_known_term and theta is not None:
         # Taking off a multiple of the objective leaves the known term's weight at 1.
-        rest = rows[:, :-1] - rows[:, -1:] * theta
-    else:
-        rest = without_span(rows, split_space(unit_rows(known)[0])[0])[:, : space.size]
-    return np.linalg.svd(rest)[2][: max(len(kernel) - len(known), 0)] if len(rest) else rest
+        rows = rows - rows[:, -1:] * space.coefficients(theta)
+    elif theta is not None:
+        known.append(theta[None])
+    rest = without_span(rows[:, : space.size], split_space(unit_rows(np.vstack(known))[0])[0])
+    return np.vstack([constant, np.linalg.svd(rest)[2][: max(count, 0)] if len(rest) else rest])
 
 
 def _explain(dimension: int, rank: int, size: int, space: WeightSpace) -> str:

@@ -181,7 +181,9 @@ class ConvexModel(LearnedModel):
         space = narrowed_space(situations.convex, knowledge) or space_of(situations.convex)
         objectives = HistoryConfidenceSet(arrays["X"], situations.convex, space, theta, LEVEL)
         plain: Record = arrays | {key: content[key] for key in PLAIN}
-        return ConvexModel(situations=situations, parameter_set=objectives, outliers=(), **plain)
+        return ConvexModel(
+            situations=situations, parameter_set=objectives, **plain | {"outliers": ()}
+        )
 
     def _new_situations(self, problems: Any, features: Features, count: int = 1) -> Situations:
         return as_convex_situations(problems, features, count, self.situations)
@@ -193,7 +195,10 @@ class ConvexModel(LearnedModel):
     def _history(self) -> str:
         if self.is_exact:
             return "explained exactly"
-        return f"fitted with a mean error of {np.nanmean(relative_errors(self.fitted, self.X)):.1%}"
+        errors = relative_errors(self.fitted, self.X)
+        if np.isnan(errors).all():
+            return "not replayed"
+        return f"fitted with a mean error of {np.nanmean(errors):.1%}"
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()

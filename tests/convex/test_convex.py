@@ -110,8 +110,7 @@ def test_gil_and_mgil_find_the_corners_of_a_cut_disc():
 
 def test_limits_on_patterns_and_time():
     problem, X, _ = make_convex_instance(0, m=30)
-    with pytest.raises(InputError, match="4,060 patterns"):
-        ilcore.solve_gil(X, problem, 3)
+    assert ilcore.solve_gil(X, problem, 3).status == "heuristic"  # of 4,060 patterns
     fit = ilcore.solve_il(X, problem, time_limit=0)
     assert fit.status == "time_limit"
     assert fit.bound <= ilcore.solve_il(X, problem).distance <= fit.distance + 1e-9

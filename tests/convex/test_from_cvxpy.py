@@ -513,7 +513,6 @@ def test_the_states_of_a_control_problem_can_be_latent():
     assert ilcore.solve_ico(X, problem.vary(situations)).theta == pytest.approx(theta, rel=1e-3)
 
 
-@pytest.mark.xfail(raises=InputError, strict=True, reason="learn takes only linear problems")
 def test_learn_predicts_cvxpys_next_optimum():
     source, weights, theta, context, situations = consumer()
     X = optima(source, weights, theta, context, situations)

@@ -131,13 +131,12 @@ def test_the_noise_is_weighed_only_when_asked_for(monkeypatch):
     assert "not assessed" in repr(fit) and len(calls) == 1
 
 
-def test_a_convex_problem_gets_a_region_and_is_refused_a_set_by_name():
+def test_a_convex_problem_gets_a_region_and_a_set():
     x = ca.SX.sym("x", 2)
     disc = ilcore.ConvexProblem(x, [-x[0], -x[1]], [ca.sumsqr(x) - 1])
     region = ilcore.uncertainty(around([0.6, 0.8], 20, 0), disc, resamples=0)
     assert region.contains([0.6, 0.8]) and "unique" not in repr(region.fit) + region.to_text()
-    with pytest.raises(InputError, match="ConvexProblem"):
-        region.parameter_set.contains([3, 4])
+    assert region.parameter_set.contains([3, 4]) and not region.parameter_set.contains([4, 3])
 
 
 @pytest.mark.parametrize("count", [5, 20, 100])

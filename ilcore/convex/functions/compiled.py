@@ -54,6 +54,8 @@ class Functions:
         All the outputs, from x and the context.
     is_affine : array of bool
         Which outputs are affine in x.
+    has_apex : bool
+        Whether there is a square root, which may be a 2-norm with its apex rounded off.
     is_dense : bool
         Whether matrices are NumPy arrays. Otherwise they are sparse.
     """
@@ -70,6 +72,7 @@ class Functions:
             graph = Graph(ca.vertcat(s, inner.u), inner.outer)
         epigraph = lift_kinks(graph, *self._probes(inner), labels)
 
+        self.has_apex = epigraph.has_apex
         own_end = terms + inequalities
         kinks = epigraph.t.numel()
         self.size = self.own_size + kinks
@@ -142,7 +145,18 @@ class Functions:
         self._tight = ca.Function("tight", inputs, [outer_tight(point, context)])
         self._first_pattern = _Pattern(self.first.sparsity_out(1))
         self._second_patterns = [_Pattern(self._second.sparsity_out(k)) for k in range(3)]
-        self.is_affine = ~np.array(ca.which_depends(self.values(x, context), x, 2, True), bool)
+        self.is_affine = self._find_affine(outputs, v, chain, inner)
+
+    def _find_affine(self, outputs: ca.SX, v: ca.SX, chain: ca.MX, inner: InnerLayer) -> Mask:
+        """An output is affine in x if it is so in the inner layer, and uses no quadratic in x."""
+        own = self.own_size
+        varying = sorted(set(chain.sparsity().row()))
+        first = v.numel() - len(inner.quadratics)
+        curved = [first + k for k, each in enumerate(inner.quadratics) if each.Q[:own, :own].nnz()]
+        is_curved = np.array(ca.which_depends(outputs, v[varying], 2, True), bool)
+        if curved:
+            is_curved |= ca.which_depends(outputs, v[curved], 1, True)
+        return ~is_curved
 
     def lift(self, z: Array, context: Array) -> Array:
         """The user's variables in z, followed by each epigraph variable at its least value."""

@@ -49,6 +49,8 @@ class Epigraph(NamedTuple):
         The value of each t at which ``outputs`` equals the original.
     owners : list of int
         The output in which each kink was found.
+    has_apex : bool
+        Whether a square root was rounded off.
     """
 
     outputs: ca.SX
@@ -56,6 +58,7 @@ class Epigraph(NamedTuple):
     rows: ca.SX
     tight: ca.SX
     owners: list[int]
+    has_apex: bool
 
 
 def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]) -> Epigraph:
@@ -92,7 +95,9 @@ def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]
             )
         replacements[node] = partial(lifted, index)
     outputs = graph.rewritten(replacements)
-    return Epigraph(outputs, t, ca.vertcat(*rows), ca.vertcat(*tight), [owners[n] for n in nodes])
+    has_apex = ca.OP_SQRT in graph.operations or ca.OP_HYPOT in graph.operations
+    kinks = [owners[node] for node in nodes]
+    return Epigraph(outputs, t, ca.vertcat(*rows), ca.vertcat(*tight), kinks, has_apex)
 
 
 def _is_piecewise(graph: Graph, power: int) -> bool:
