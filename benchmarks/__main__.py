@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from benchmarks import convex, learning, limits, linear, parts, stages
+from benchmarks import convex, convex_families, learning, limits, linear, parts, stages
 from ilcore.support.checks import lookup
 from ilcore.support.files import ROOT, write_text
 
@@ -18,7 +18,9 @@ TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "size": linear.size,
     "observations": linear.observations,
     "convex": convex.reliability,
-    "convex_size": convex.size,
+    "convex_truth": convex_families.truth,
+    "convex_speed": convex_families.speed,
+    "convex_coverage": convex_families.coverage,
     "limits": limits.limits,
     "parts": parts.speed,
     "learn_baselines": learning.baselines,

@@ -1,4 +1,4 @@
-"""Convex IL against plain IPOPT, judged by a dense grid over θ; and its time at size."""
+"""Convex IL against plain IPOPT and the KKT program, judged by a dense grid over θ."""
 
 import statistics
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 import ilcore
 from benchmarks.measure import timed
-from ilcore.experiments.convex import grid_distance, make_convex_instance
+from ilcore.experiments.convex import grid_distance, make_convex_instance, solve_kkt
 from ilcore.support.checks import Array
 
 _PROBLEMS = 100
@@ -22,6 +22,7 @@ def reliability() -> pd.DataFrame:
     methods = {
         "ilcore": lambda X, problem: ilcore.solve_il(X, problem).distance,
         "plain IPOPT": _plain_ipopt,
+        "the KKT program": lambda X, problem: solve_kkt(X, problem).distance,
     }
     runs = {
         name: [timed(method, X, problem) for problem, X in cases]
@@ -67,16 +68,4 @@ def _plain_ipopt(X: Array, problem: ilcore.ConvexProblem) -> float:
     )
     return (
         float(((X - answer["x"].full()[:n, 0]) ** 2).sum()) if solver.stats()["success"] else np.inf
-    )
-
-
-def size() -> pd.DataFrame:
-    """Convex IL as the problem grows."""
-    rows = []
-    for n, p, m in ((3, 3, 5), (10, 5, 10), (50, 10, 50)):
-        (problem, X, _), building = timed(make_convex_instance, 0, n, p, m)
-        fit, solving = timed(ilcore.solve_il, X, problem)
-        rows.append((n, p, m, building, solving, f"{fit.starts_agreed} of {fit.starts}"))
-    return pd.DataFrame(
-        rows, columns=["n", "p", "m", "build and check, s", "solve_il, s", "starts agreed"]
     )

@@ -32,7 +32,7 @@ class SkewedNoiseWarning(UserWarning):
 
 
 class PoorFitWarning(UserWarning):
-    """The learned costs do not explain the history, so the model's form may be wrong."""
+    """The form of the objective keeps it from fitting the data, and the message says how."""
 
 
 class SolverError(IlcoreError):

@@ -251,8 +251,8 @@ more rows only shrinks a face, so the search stops at the first child that canno
 Under squared loss a node is a projection, by the dual method of Goldfarb and Idnani @goldfarb. Under $ell_1$ loss it is a
 few pivots of a dual simplex method on the sorted data. Both only raise their value, so hopeless nodes end early
 (@squared, @absolute). For convex bases, IPOPT on the raw optimality conditions often reports success at a poor point.
-Relaxing complementarity from several starts matches a dense grid over $theta$ in #convex.at(0).at("within 0.1%") of 100
-random problems, against #convex.at(1).at("within 0.1%") without.
+A Gauss–Newton search over $theta$ from several starts matches a dense grid over $theta$ in #convex.at(0).at("within 0.1%") of 100
+random problems, against #convex.at(1).at("within 0.1%") for the raw conditions.
 
 #benchmark-table("solvers", placement: none)[
   GIL under squared loss, on one thread and simulated instances of the paper's size. Gurobi is timed over its own solve

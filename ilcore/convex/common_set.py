@@ -11,8 +11,8 @@ from scipy import sparse
 from ilcore.convex.forward.optimum import Objective
 from ilcore.convex.forward.solver import solve_forward
 from ilcore.convex.geometry import Geometry, apex_directions, geometry_at
-from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.instance import Instance
+from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.smooth import Smooth
 from ilcore.convex.weights import LEAST_KNOWN_SHARE, WeightSpace
 from ilcore.core.parameter_set import ParameterSet, SignedSet, spanning_members

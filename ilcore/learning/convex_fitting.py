@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ilcore.convex.confidence.history_set import HistoryConfidenceSet
+from ilcore.convex.fitting.choice import warn_if_anchored
 from ilcore.convex.fitting.estimator import Estimator, InfeasibleSituation
 from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.lists import rows_by_problem, space_of
@@ -63,6 +64,7 @@ def learn_convex(
     fit_ends = now + _FIT_SHARE * (deadline - now)
     with reporting("Fitting", progress):
         theta = history.estimate(every_row, fit_ends)[0]
+    warn_if_anchored(space or history.whole_space, theta, situations.names)
     was_cut_short = time.monotonic() > fit_ends
     fitted, held_out = np.full((2, *data.shape), np.nan)
     history.predict(every_row, theta, fitted, deadline)

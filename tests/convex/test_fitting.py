@@ -182,3 +182,11 @@ def test_without_time_a_verified_first_point_comes_back(solve):
     simulation, _, X = observe("dispatch", 0, 0.1)
     fit = solve(X, simulation.problems, time_limit=0)
     assert fit.status == "time_limit" and fit.verify()
+
+
+def test_an_anchor_that_shapes_the_fit_is_named():
+    x = ca.SX.sym("x")
+    basis = [1e8 * x**2, (x - 2) ** 2]
+    with pytest.warns(ilcore.PoorFitWarning, match="'phi0'.*alpha=0"):
+        ilcore.solve_il([1.0], ConvexProblem(x, basis))
+    assert ilcore.solve_il([1.0], ConvexProblem(x, basis, alpha=0)).z == pytest.approx([1])

@@ -11,12 +11,16 @@ from ilcore.convex.kkt import Point
 from ilcore.convex.lists import common_set, space_of
 from ilcore.convex.problem import ConvexProblem
 from ilcore.convex.starts import verifies
-from ilcore.errors import InfeasibleError, SolverError
-from ilcore.support.checks import Array
+from ilcore.convex.weights import WeightSpace
+from ilcore.errors import InfeasibleError, PoorFitWarning, SolverError
+from ilcore.support.checks import Array, warn
 from ilcore.support.clock import OutOfTime
 
 # An objective whose curved terms have less than this share of its gradient is going flat.
 _LEAST_CURVED_SHARE = 0.05
+# The default α, and the share of the gradient at which an anchor that is held there matters.
+_TINY_ALPHA = 1e-6
+_TELLING_SHARE = 0.01
 
 
 def reported_theta(problems: Sequence[Any], point: Point, X: Sequence[Array]) -> Array:
@@ -30,6 +34,7 @@ def reported_theta(problems: Sequence[Any], point: Point, X: Sequence[Array]) ->
     theta = point.theta
     if isinstance(first, ConvexProblem):
         space = space_of(problems)
+        warn_if_anchored(space, theta, first.parameter_names)
         has_equalities = first.instance.hull.dimension < first.instance.size
         shortest = space.without_constant(theta)
         if shortest is not theta and verifies(problems, point._replace(theta=shortest)):
@@ -52,6 +57,19 @@ def reported_theta(problems: Sequence[Any], point: Point, X: Sequence[Array]) ->
         ):
             return chosen
     return theta
+
+
+def warn_if_anchored(space: WeightSpace, theta: Array, names: Sequence[str]) -> None:
+    """A tiny α is meant to change nothing, but it does where the anchor is far steeper than the rest."""
+    weights = np.abs(space.scaled(theta))
+    is_held = 0 < space.alpha <= _TINY_ALPHA and theta[space.anchor] <= 1.001 * space.alpha
+    if is_held and weights[space.anchor] > _TELLING_SHARE * weights.sum():
+        warn(
+            f"The weight of {names[space.anchor]!r} is held at its least value, alpha = {space.alpha:g}. "
+            "That function is so much steeper than the others that this shapes the fit. Pass alpha=0 "
+            "to ConvexProblem, or rescale the basis.",
+            PoorFitWarning,
+        )
 
 
 def _curved_share(problem: Any, theta: Array) -> float:

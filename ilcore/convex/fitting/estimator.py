@@ -134,7 +134,8 @@ class Estimator:
             if trial.excess <= enough:
                 break
         ends.sort(key=lambda trial: trial.excess)
-        ends[:1] = map(self.multistart.polished, ends[:1])
+        if ends:
+            ends[0] = self.multistart.polished(self.multistart.hopped(ends))
         return [self.as_point(trial) for trial in ends]
 
     def kkt_ends(

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from ilcore.convex.fitting.gauss_newton import COARSE, FINE, FINEST, descend
+from ilcore.convex.fitting.gauss_newton import COARSE, FINE, FINEST, descend, step_metric
 from ilcore.convex.fitting.misfit import Misfit, NoOptimum, Trial
 from ilcore.convex.kkt import Rules
 from ilcore.convex.starts import AGREEMENT
@@ -30,6 +30,9 @@ _AGREEING_SHARE = 3 / 8
 _PULL = 10.0
 # Optima that are nearer than this, in typical lengths, make the same start.
 _SAME_POINT = 1e-3
+# The random steps of basin hopping, relative to θ.
+_HOP_SIZES = (1.0, 0.3, 0.1, 0.03, 0.01)
+_HOPS_OF_A_SIZE = 3
 
 
 class Multistart:
@@ -73,14 +76,33 @@ class Multistart:
         tolerance = FINE if self._is_small else _LARGE_TOLERANCE
         return descend(self.misfit, start, self.deadline, rules, tolerance, to_beat)
 
+    def hopped(self, ends: list[Trial]) -> Trial:
+        """The best end, or a better minimum near it if the starts disagree (basin hopping).
+
+        D is rugged where noise is large and many rows are close to binding.
+        """
+        best = min(ends, key=lambda end: end.excess)
+        agree = all(end.excess <= best.excess * (1 + AGREEMENT) for end in ends)
+        if agree or not self._is_small or best.excess <= self.misfit.exact_fit:
+            return best
+        space = self.misfit.space
+        rng = np.random.default_rng(self.misfit.settings.seed)
+        for size in np.repeat(_HOP_SIZES, _HOPS_OF_A_SIZE):
+            step = size * step_metric(space, best.theta) * rng.normal(size=space.size)
+            for theta in (best.theta + step, best.theta - step):
+                probe = self.evaluate(space.admissible(theta), best)
+                if probe is not None and probe.excess < best.excess * (1 - AGREEMENT):
+                    best = self.descend(probe)
+        return best
+
     def polished(self, end: Trial) -> Trial:
         """The end of a descent to full accuracy, which far from the data takes many more steps."""
         return descend(self.misfit, end, self.deadline, tolerance=FINEST) if self._is_small else end
 
-    def evaluate(self, theta: Array) -> Trial | None:
+    def evaluate(self, theta: Array, near: Trial | None = None) -> Trial | None:
         """The optima of this θ, if it has any and time allows."""
         try:
-            return self.misfit.evaluate(theta, deadline=self.deadline)
+            return self.misfit.evaluate(theta, near, self.deadline)
         except (NoOptimum, OutOfTime):
             return None
 
