@@ -72,7 +72,9 @@ def _speed(name: str, size: int) -> dict[str, Any]:
 
     problem, building = timed(build)
     fit, fitting = timed(ilcore.solve_il, X, problem)
-    assert fit.distance <= ((X - optimum) ** 2).sum()
+    # IPOPT's default tolerance leaves its point slightly off the true optimum.
+    exact = problem.solve(write(ca.MX.sym("x", size))[-1])
+    assert fit.distance <= ((X - exact) ** 2).sum()
     ratio = (building + fitting) / forward
     return {
         "problem": name,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ilcore.convex.forward.optimum import Objective, Optimum
+from ilcore.convex.forward.optimum import Objective, Optimum, residuals_at
+from ilcore.convex.forward.solver import residual_limits
 from ilcore.convex.functions.compiled import Linearisation
 from ilcore.convex.functions.kinks import APEX_RADIUS
 from ilcore.convex.instance import Instance
@@ -26,6 +27,8 @@ from ilcore.support.checks import Array, Indices
 _RANK_TOLERANCE = 1e-7
 # At an apex, a gradient changes by this share of itself within the binding tolerance.
 _APEX_TURN = 1e-2
+# An interior point stays up to this many binding tolerances from a row whose multiplier is tiny.
+_WEAKLY_ACTIVE = 100.0
 
 
 class Geometry(NamedTuple):
@@ -117,9 +120,11 @@ def apex_directions(instance: Instance, z: Array) -> Array:
     return directions
 
 
-def _geometry(instance: Instance, x: Array, local: Linearisation) -> tuple[Geometry, Indices]:
+def _geometry(
+    instance: Instance, x: Array, local: Linearisation, reach: float = 1.0
+) -> tuple[Geometry, Indices]:
     """The geometry, whose last equalities are the fixed variables, and the row of each normal."""
-    binds = (instance.slacks(x, local) <= instance.tolerance) & instance.can_bind
+    binds = (instance.slacks(x, local) <= reach * instance.tolerance) & instance.can_bind
     rows, at_lower, at_upper = instance.split_rows(binds)
     size = instance.size
     axes = np.eye(size) if instance.functions.is_dense else sparse.eye_array(size, format="csr")
@@ -132,10 +137,26 @@ def with_multipliers(instance: Instance, objective: Objective, z: Array) -> Opti
     """z with the multipliers that prove it optimal, or come nearest to doing so."""
     x = instance.lift(z)
     local = instance.linearise(x)
-    duals = np.zeros(len(instance.can_bind))
     if not local.is_defined():
-        return Optimum(x, duals, np.zeros(len(local.h)))
-    geometry, rows = _geometry(instance, x, local)
+        return Optimum(x, np.zeros(len(instance.can_bind)), np.zeros(len(local.h)))
+
+    def verifies(point: Optimum) -> bool:
+        residuals = residuals_at(instance, objective, point, local)
+        return bool(np.all(np.array(residuals) <= residual_limits(instance)))
+
+    on_binding = _balanced(instance, objective, x, local, 1.0)
+    if verifies(on_binding):
+        return on_binding
+    on_near = _balanced(instance, objective, x, local, _WEAKLY_ACTIVE)
+    return on_near if verifies(on_near) else on_binding
+
+
+def _balanced(
+    instance: Instance, objective: Objective, x: Array, local: Linearisation, reach: float
+) -> Optimum:
+    """x with multipliers on the rows that are within ``reach`` binding tolerances of it."""
+    duals = np.zeros(len(instance.can_bind))
+    geometry, rows = _geometry(instance, x, local, reach)
     on_normals, on_equalities = geometry.balance(objective.gradient(x, local) / objective.size)
     duals[rows] = on_normals / instance.steepness(local)[rows]
     on_fixed = on_equalities[len(local.h) :]

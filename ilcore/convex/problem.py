@@ -9,17 +9,18 @@ from typing import Any, Self
 import numpy as np
 
 from ilcore.convex.common_set import CommonSet
-from ilcore.convex.convexity import check_convexity
 from ilcore.convex.formulation import Expressions, Symbol, formulate
 from ilcore.convex.forward.optimum import Objective, Optimum, kkt_residuals
 from ilcore.convex.forward.solver import INFEASIBLE, UNBOUNDED, residual_limits, solve_forward
 from ilcore.convex.forward.solver import STATIONARITY_TOLERANCE as STATIONARITY_TOLERANCE
+from ilcore.convex.functions.kinks import KinkError, kinks_left_alone
 from ilcore.convex.geometry import with_multipliers
 from ilcore.convex.instance import Instance
 from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.records import arguments_of, record_of
 from ilcore.convex.scaling import measured_instance, measured_space
 from ilcore.convex.smooth import Smooth
+from ilcore.convex.varying import require_convex_contexts, typical_instance, with_column_names
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
@@ -34,8 +35,6 @@ Functions = Expressions
 _NORM_TOLERANCE = 1e-8
 # Observations that miss a constraint by this many times the region's size have the wrong units.
 _FAR = 20
-# A table's scales are measured on its most typical row; if that has no point, on the next few.
-_ROWS_TRIED = 5
 
 
 class ConvexProblem(Problem):
@@ -137,7 +136,7 @@ class ConvexProblem(Problem):
             as_bound(lower, self.variable_names, "lower", -1),
             as_bound(upper, self.variable_names, "upper", 1),
         )
-        self._instance = None if self.context_names else self._measured()
+        self._instance = None if self.context_names else self.measure()
 
     def _set_sides(self, context: Array, lower: Array, upper: Array) -> None:
         self.context = context
@@ -154,7 +153,8 @@ class ConvexProblem(Problem):
         free = np.full(functions.size - functions.own_size, np.inf)
         return np.append(self.lower, -free), np.append(self.upper, free)
 
-    def _measured(self) -> Instance:
+    def measure(self) -> Instance:
+        """The problem as numbers, with scales that are measured on its own region."""
         written = self.formulation
         return measured_instance(
             written.functions,
@@ -225,7 +225,7 @@ class ConvexProblem(Problem):
         """
         current = np.concatenate([self.context, self.lower, self.upper])
         names = self.context_names
-        table = _with_column_names(table, names)
+        table = with_column_names(table, names)
         sides = changed_sides(table, current, names, self.variable_names, "context entry or bound")
         missing = [name for name, value in zip(names, sides[0]) if np.isnan(value)]
         if missing:
@@ -251,11 +251,11 @@ class ConvexProblem(Problem):
                     f"In row {k}, the lower bound of {name!r} is above its upper bound."
                 )
 
-        typical = _typical_instance(varied, sides)
+        typical = typical_instance(varied, sides)
         for other in problems:
             lower, upper = other._lifted_bounds()
             other._instance = replace(typical, context=other.context, lower=lower, upper=upper)
-        _require_convex_contexts(varied)
+        require_convex_contexts(varied)
         return varied
 
     @staticmethod
@@ -267,7 +267,12 @@ class ConvexProblem(Problem):
     def from_records(saved: Sequence[Record]) -> "list[ConvexProblem]":
         """Problems that share their formulation, which is compiled once."""
         arguments, sides = arguments_of(saved)
-        problem = ConvexProblem(**arguments)
+        try:
+            problem = ConvexProblem(**arguments)
+        except KinkError:
+            # Earlier releases took such a kink, and what they saved must still open.
+            with kinks_left_alone():
+                problem = ConvexProblem(**arguments)
         is_whole = len(saved) == 1 and not problem.context_names
         return [problem] if is_whole else problem.with_sides(sides)
 
@@ -292,7 +297,7 @@ class ConvexProblem(Problem):
 
     def require_feasible(self) -> None:
         """Raise InfeasibleError, with the constraints that conflict, if the region is empty."""
-        self._measured()
+        self.measure()
 
     def _objective(self, theta: Array) -> Objective:
         return Objective.of(self.instance, self.formulation.space.coefficients(theta))
@@ -377,53 +382,3 @@ class ConvexProblem(Problem):
         parts += [f"{count} {what}" for what, count in counts.items() if count]
         parts.append("a known term" if self.formulation.space.has_scale else f"q = {self.q:g}")
         return f"ConvexProblem({', '.join(parts)})"
-
-
-def _with_column_names(table: Any, names: Sequence[str]) -> Any:
-    """A plain array as columns of the context; any other table as it is."""
-    is_plain = isinstance(table, np.ndarray | list | tuple) and len(table) > 0
-    if not is_plain or hasattr(table[0], "keys") or not names:
-        return table
-    values = np.asarray(table)
-    if values.ndim == 1:
-        values = values[:, None] if len(names) == 1 else values[None]
-    if values.shape[1:] != (len(names),):
-        raise InputError(
-            f"The context has {len(names)} entries, but the array has shape {values.shape}."
-        )
-    return dict(zip(names, values.T))
-
-
-def _typical_instance(problems: Sequence[ConvexProblem], sides: Array) -> Instance:
-    """The measured instance of the row that is nearest to the table's mean."""
-    numbers = sides[:, np.isfinite(sides).all(axis=0)]
-    spread = numbers.std(axis=0)
-    oddness = (((numbers - numbers.mean(axis=0)) / np.where(spread > 0, spread, 1)) ** 2).sum(
-        axis=1
-    )
-    errors = []
-    for k in np.argsort(oddness, kind="stable")[:_ROWS_TRIED].tolist():
-        try:
-            return problems[k]._measured()
-        except InfeasibleError as error:
-            errors.append(InfeasibleError(f"In row {k} of the table: {error}", error.conflict))
-        except InputError as error:
-            raise InputError(f"In row {k} of the table: {error}") from None
-    raise errors[0]
-
-
-def _require_convex_contexts(problems: Sequence[ConvexProblem]) -> None:
-    """Where the context shapes the curvature, check it at each entry's least and greatest value."""
-    functions = problems[0].formulation.functions
-    if functions.is_convexity_fixed:
-        return
-    contexts = np.array([problem.context for problem in problems])
-    for k in sorted({*contexts.argmin(axis=0).tolist(), *contexts.argmax(axis=0).tolist()}):
-        instance = problems[k].instance
-        # The samples come from another row's region, so those outside a domain here prove nothing.
-        points = [instance.lift(sample) for sample in instance.scales.samples[:2]]
-        if all(instance.linearise(point).is_defined() for point in points):
-            try:
-                check_convexity(functions, instance.context, np.array(points))
-            except InputError as error:
-                raise InputError(f"In row {k} of the table: {error}") from None

@@ -32,6 +32,11 @@ _FAR_DISTANCES = (1e1, 1e2, 1e4, 1e6)  # typical lengths
 _BATCH = 8
 # The region is sampled again around a typical optimum, if that is out of reach, up to this often.
 _MOST_MOVES = 2
+# Samples whose gradients are this many times an optimum's are moved this share of the way to it.
+_MOST_OVERSTATED = 30
+_CLOSING_SHARE = 0.9
+# Observations are moved this share of the way across the box, since log x has no gradient at 0.
+_DOMAIN_MARGIN = 1e-2
 
 
 def measured_instance(
@@ -55,13 +60,29 @@ def measured_instance(
         balanced = Objective.of(instance, 1 / instance.scales.term_scale)
         middle = solve_forward(instance, balanced, Ipopt())
         move = middle.x[: len(inside)] - inside
-        if middle.failure or np.abs(move).max() <= 3 * reach:
+        if middle.failure:
             break
-        # Halfway to an optimum is still well inside the region.
-        inside = inside + move / 2
-        reach = 2 * np.abs(move).max()
+        if np.abs(move).max() > 3 * reach:
+            # Halfway to an optimum is still well inside the region.
+            inside = inside + move / 2
+            reach = 2 * np.abs(move).max()
+        elif _overstates_gradients(instance, middle.x):
+            inside = inside + _CLOSING_SHARE * move
+        else:
+            break
         instance = replace(instance, scales=region.scales(inside, reach))
     return instance
+
+
+def _overstates_gradients(instance: Instance, optimum: Array) -> bool:
+    """Whether the samples lie so far beyond an optimum that a high power is far steeper there.
+
+    The deepest point of an unbounded region, such as that of a network's flows, can be anywhere.
+    """
+    is_far = np.linalg.norm(instance.scales.inside - optimum) > np.linalg.norm(optimum)
+    at_optimum = np.linalg.norm(instance.linearise(optimum).gradients, axis=0)
+    is_steeper = (at_optimum > 0) & (instance.scales.term_scale > _MOST_OVERSTATED * at_optimum)
+    return bool(is_far and is_steeper.any())
 
 
 class _Region:
@@ -153,6 +174,30 @@ def measured_space(space: WeightSpace, instances: Sequence[Instance]) -> WeightS
             np.array([np.linalg.norm(each, axis=0) for each in gradients]), scale
         )
     return replace(space, term_scale=scale, constant=_constant_weights(instances, scale))
+
+
+def scaled_for_data(
+    space: WeightSpace, instances: Sequence[Instance], centres: Sequence[Array]
+) -> WeightSpace:
+    """Θ with the terms' gradients at the observations, if those are far from the region's typical ones.
+
+    In an unbounded region, a term such as max(0, ·)² can be asleep wherever the region was sampled.
+    """
+    own_size = instances[0].functions.own_size
+    if len(instances[0].observed) < own_size:
+        return space
+    lengths = []
+    for instance, centre in list(zip(instances, centres))[:: 1 + len(instances) // _MOST_MEASURED]:
+        point = np.zeros(own_size)
+        point[instance.observed] = centre
+        point = instance.within_box(instance.lift(point), _DOMAIN_MARGIN)
+        lengths.append(np.linalg.norm(instance.linearise(instance.lift(point)).gradients, axis=0))
+    at_data = typical_lengths(np.array(lengths), space.term_scale)
+    # A gradient that vanishes near the data says where the data lie, and nothing of the scale.
+    ratios = np.maximum(at_data / space.term_scale, 1 / _MOST_OVERSTATED)
+    if ratios.max() <= _MOST_OVERSTATED * max(ratios.min(), 1.0):
+        return space
+    return space.with_term_scale(space.term_scale * ratios)
 
 
 def _constant_weights(instances: Sequence[Instance], scale: Array) -> Array:

@@ -1,6 +1,6 @@
 """Θ, the set of admissible weights, with the scale of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +65,11 @@ class WeightSpace:
     def scale(self) -> Array:
         """The typical length of each basis function's gradient."""
         return self.term_scale[: self.size]
+
+    def with_term_scale(self, term_scale: Array) -> "WeightSpace":
+        """The same Θ, with other typical gradients."""
+        constant = unit_rows(self.constant * term_scale / self.term_scale)[0]
+        return replace(self, term_scale=term_scale, constant=np.linalg.qr(constant.T)[0].T)
 
     def coefficients(self, theta: Array) -> Array:
         """The coefficient of each term."""

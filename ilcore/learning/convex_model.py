@@ -180,10 +180,9 @@ class ConvexModel(LearnedModel):
         knowledge = Knowledge(*filled(content["known"], np.array([[-np.inf], [np.inf]])))
         space = narrowed_space(situations.convex, knowledge) or space_of(situations.convex)
         objectives = HistoryConfidenceSet(arrays["X"], situations.convex, space, theta, LEVEL)
-        plain: Record = arrays | {key: content[key] for key in PLAIN}
-        return ConvexModel(
-            situations=situations, parameter_set=objectives, **plain | {"outliers": ()}
-        )
+        fields: Record = arrays | {key: content[key] for key in PLAIN}
+        fields["outliers"] = ()
+        return ConvexModel(situations=situations, parameter_set=objectives, **fields)
 
     def _new_situations(self, problems: Any, features: Features, count: int = 1) -> Situations:
         return as_convex_situations(problems, features, count, self.situations)

@@ -190,3 +190,18 @@ def test_an_anchor_that_shapes_the_fit_is_named():
     with pytest.warns(ilcore.PoorFitWarning, match="'phi0'.*alpha=0"):
         ilcore.solve_il([1.0], ConvexProblem(x, basis))
     assert ilcore.solve_il([1.0], ConvexProblem(x, basis, alpha=0)).z == pytest.approx([1])
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_terms_that_are_flat_where_the_region_was_sampled_are_still_fitted(seed):
+    rng = np.random.default_rng(seed)
+    size = 60
+    x = ca.SX.sym("x", size)
+    target, organ = (ca.DM(rng.exponential(share / size, (size, size))) @ x for share in (1, 0.5))
+    excesses = [60 - target, target - 61, organ - 20]
+    dose = ConvexProblem(x, [ca.sumsqr(ca.fmax(0, each)) for each in excesses], lower=0)
+    optimum = dose.solve([0.6, 0.3, 0.1])
+    X = optimum + 0.1 * optimum.mean() * rng.normal(size=(10, size))
+    fit = ilcore.solve_il(X, dose)
+    assert fit.distance <= ((X - optimum) ** 2).sum()
+    assert fit.theta == pytest.approx([0.6, 0.3, 0.1], abs=0.03)

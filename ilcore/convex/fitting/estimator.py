@@ -21,6 +21,7 @@ from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.kkt import KKTProgram, Point, Rules
 from ilcore.convex.lists import instances_of, smooth_forms, space_of
 from ilcore.convex.problem import ConvexProblem
+from ilcore.convex.scaling import scaled_for_data
 from ilcore.convex.smooth import MOST_SMOOTH_VARIABLES
 from ilcore.convex.starts import descents, finish, forward_starts, nearest_found, verifies
 from ilcore.convex.weights import WeightSpace
@@ -81,7 +82,8 @@ class Estimator:
         if not isinstance(problems[0], ConvexProblem):
             return
         instances = instances_of(problems)
-        self.space = space or space_of(problems)
+        centres = [loss.centre for loss in losses]
+        self.space = scaled_for_data(space or space_of(problems), instances, centres)
         _require_jacobian_fits(instances, self.space)
         is_flat = has_flat_objective(instances, self.space)
         functions = instances[0].functions

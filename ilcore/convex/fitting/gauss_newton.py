@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ilcore.convex.fitting.misfit import Misfit, NoOptimum, Trial
+from ilcore.convex.forward.solver import NEARLY_FLAT
 from ilcore.convex.kkt import Rules
 from ilcore.convex.weights import WeightSpace
 from ilcore.numerics.cones import unit_rows
@@ -57,6 +58,10 @@ FINE = 1e-7
 FINEST = 1e-14
 
 
+class _Abandoned(Exception):
+    """A run that is behind the best one is heading for a flat objective, where each step is slow."""
+
+
 class _Conditions(NamedTuple):
     """values + rates @ (change in θ) ≥ 0."""
 
@@ -73,15 +78,15 @@ def descend(
     to_beat: float = np.inf,
 ) -> Trial:
     """A local minimum, or the best point by the deadline. It may still break the ``rules``."""
-    descent = _Descent(misfit, start, deadline, rules, tolerance)
+    descent = _Descent(misfit, start, deadline, rules, tolerance, to_beat)
     loss = misfit.losses[0]
     length = misfit.instances[0].length
     typical_slope = start.excess / length + loss.count * loss.weights.mean() * length ** (
         loss.power - 1
     )
-    with suppress(OutOfTime):
+    with suppress(OutOfTime, _Abandoned):
         for factor in _PENALTIES:
-            descent.run(factor * typical_slope, to_beat)
+            descent.run(factor * typical_slope)
             if descent.violation(descent.current) <= misfit.instances[0].tolerance:
                 break
     return descent.current
@@ -97,16 +102,23 @@ class _Descent:
     """The state of one run: the current point and the damping."""
 
     def __init__(
-        self, misfit: Misfit, start: Trial, deadline: float, rules: Rules | None, tolerance: float
+        self,
+        misfit: Misfit,
+        start: Trial,
+        deadline: float,
+        rules: Rules | None,
+        tolerance: float,
+        to_beat: float,
     ) -> None:
         self.misfit = misfit
         self.current = start
         self.deadline = deadline
         self.rules = rules if rules is not None and (rules.on.any() or rules.off.any()) else None
         self.tolerance = tolerance
+        self.to_beat = to_beat
         self.damping = _FIRST_DAMPING
 
-    def run(self, penalty: float, to_beat: float) -> None:
+    def run(self, penalty: float) -> None:
         """Step until no step helps, or the pace is too slow to matter."""
         self.damping = min(self.damping, _FIRST_DAMPING)
         merits = []
@@ -116,7 +128,7 @@ class _Descent:
             merits.append(self.current.excess + penalty * self.violation(self.current))
             if len(merits) > _STALL_STEPS:
                 gain = merits[-1 - _STALL_STEPS] - merits[-1]
-                if gain < max(_STALL_GAIN * merits[-1], _CATCHING_UP * (merits[-1] - to_beat)):
+                if gain < max(_STALL_GAIN * merits[-1], _CATCHING_UP * (merits[-1] - self.to_beat)):
                     return
 
     def violation(self, trial: Trial) -> float:
@@ -173,11 +185,14 @@ class _Descent:
         return False
 
     def _try(self, theta: Array) -> Trial | None:
+        space = self.misfit.space
+        theta = space.without_constant(space.admissible(theta))
+        is_behind = self.current.excess > self.to_beat
         try:
-            space = self.misfit.space
-            theta = space.without_constant(space.admissible(theta))
-            return self.misfit.evaluate(theta, self.current, self.deadline)
-        except NoOptimum:
+            return self.misfit.evaluate(theta, self.current, self.deadline, may_give_up=is_behind)
+        except NoOptimum as failure:
+            if failure.status == NEARLY_FLAT:
+                raise _Abandoned from None
             return None
 
     def _creases(self, failed: Trial) -> _Conditions:

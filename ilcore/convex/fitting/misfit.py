@@ -117,7 +117,13 @@ class Misfit:
         strength = LEAST_CURVATURE * objective.size / max(instance.length, reach)
         return objective.pulled(instance, strength * loss.weights / loss.weights.max(), loss.centre)
 
-    def evaluate(self, theta: Array, near: Trial | None = None, deadline: float = np.inf) -> Trial:
+    def evaluate(
+        self,
+        theta: Array,
+        near: Trial | None = None,
+        deadline: float = np.inf,
+        may_give_up: bool = False,
+    ) -> Trial:
         """Solve every problem. Raises NoOptimum, or OutOfTime if the deadline comes first."""
         if self.space.is_constant(self.space.scaled(theta), _LEAST_VARYING_SHARE):
             raise NoOptimum(0, "an objective that is constant on the region")
@@ -126,7 +132,9 @@ class Misfit:
             if time.monotonic() > deadline:
                 raise OutOfTime
             start = near.optima[block] if near else self._borrowed(optima, block)
-            optimum = solve_forward(instance, self.objective(block, theta), self.settings, start)
+            objective = self.objective(block, theta)
+            gives_up = may_give_up and near is not None
+            optimum = solve_forward(instance, objective, self.settings, start, gives_up)
             if optimum.failure:
                 raise NoOptimum(block, optimum.failure)
             optima.append(optimum)

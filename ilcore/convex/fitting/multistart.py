@@ -113,11 +113,11 @@ class Multistart:
             yield self.smoothed
         yield from self.seeded
 
-    def _next_seeded(self, deadline: float) -> Trial | None:
+    def _next_seeded(self, deadline: float, near: Trial | None = None) -> Trial | None:
         """The optima of the next seeded θ that has any."""
         for theta in self._seeds:
             try:
-                return self.misfit.evaluate(theta, deadline=deadline)
+                return self.misfit.evaluate(theta, near, deadline, may_give_up=True)
             except NoOptimum as failure:
                 self.failure = failure
                 if failure.is_infeasible:
@@ -133,9 +133,10 @@ class Multistart:
     def seeded(self) -> list[Trial]:
         """The seeded θ, nearest the data first, and those with the same optima as another last."""
         trials = [] if self.first is None else [self.first]
+        near = None if self.misfit.instances[0].size <= _SMALL else self.smoothed
         with suppress(OutOfTime):
             while len(trials) < self._tried:
-                trial = self._next_seeded(self.deadline)
+                trial = self._next_seeded(self.deadline, near)
                 if trial is None:
                     break
                 trials.append(trial)

@@ -59,12 +59,15 @@ class Optimum(NamedTuple):
         A multiplier for each equality.
     failure : str
         Empty if the point verifies. Otherwise it is the solver's status.
+    is_from_sqp : bool
+        Whether sequential quadratic programming found it, without IPOPT.
     """
 
     x: Array
     duals: Array
     equality_duals: Array
     failure: str = ""
+    is_from_sqp: bool = False
 
 
 def held_rows(instance: Instance, objective: Objective) -> Mask:

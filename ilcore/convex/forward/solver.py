@@ -13,6 +13,9 @@ from ilcore.core.problem import Residuals
 STATIONARITY_TOLERANCE = 1e-5
 INFEASIBLE = "Infeasible_Problem_Detected"
 UNBOUNDED = "Diverging_Iterates"
+NEARLY_FLAT = "an objective that is nearly flat"
+# Up to this many variables, IPOPT is quick even on a nearly flat objective.
+_MOST_CHEAP_VARIABLES = 50
 # A cold start keeps this share of the box away from its sides, where log x has no gradient.
 _START_MARGIN = 1e-2
 
@@ -23,13 +26,24 @@ def residual_limits(instance: Instance) -> Residuals:
 
 
 def solve_forward(
-    instance: Instance, objective: Objective, settings: Ipopt, near: Optimum | None = None
+    instance: Instance,
+    objective: Objective,
+    settings: Ipopt,
+    near: Optimum | None = None,
+    may_give_up: bool = False,
 ) -> Optimum:
-    """The optimum, starting from a ``near`` one if there is any. See ``failure`` before using it."""
+    """The optimum, starting from a ``near`` one if there is any. See ``failure`` before using it.
+
+    With ``may_give_up``, IPOPT is not asked where SQP solved the near problem and fails on this one.
+    Such an objective is nearly flat, and takes IPOPT hundreds of times as long.
+    """
     with np.errstate(invalid="ignore", over="ignore"):
         found = None
         if instance.functions.is_dense and not (settings.verbose or settings.options):
             found = solve_by_sqp(instance, objective, near or _cold_start(instance, objective))
+        gives_up = may_give_up and instance.size > _MOST_CHEAP_VARIABLES
+        if found is None and gives_up and near is not None and near.is_from_sqp:
+            return near._replace(failure=NEARLY_FLAT)
         if found is None:
             found = _verified_ipopt(instance, objective, settings)
     return found._replace(x=instance.lift(found.x))

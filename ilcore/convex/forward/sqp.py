@@ -74,7 +74,7 @@ def solve_by_sqp(instance: Instance, objective: Objective, start: Optimum) -> Op
         distance = max(residuals.feasibility, residuals.complementarity)
         allowed = _FEASIBILITY * instance.tolerance + _ROUNDING * np.abs(x).sum()
         if residuals.stationarity <= _STATIONARITY and distance <= allowed:
-            return point
+            return point._replace(is_from_sqp=True)
     return None
 
 

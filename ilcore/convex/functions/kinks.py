@@ -9,7 +9,9 @@ Those are told apart by measuring the slope on both sides of each switch, and st
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import NamedTuple
 
@@ -32,6 +34,22 @@ _NEAR, _NEARER = 1e-6, 1e-9
 # A jump below this share of the slope is rounding.
 _LEAST_JUMP = 1e-9
 _NEWTON_STEPS = 20
+
+_ARE_LEFT_ALONE = ContextVar("kinks_are_left_alone", default=False)
+
+
+class KinkError(InputError):
+    """A kink is written in a way that has no epigraph form."""
+
+
+@contextmanager
+def kinks_left_alone() -> Iterator[None]:
+    """Build problems without seeking kinks, as the releases did that saved format 1."""
+    token = _ARE_LEFT_ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ARE_LEFT_ALONE.reset(token)
 
 
 class Epigraph(NamedTuple):
@@ -63,7 +81,7 @@ class Epigraph(NamedTuple):
 
 def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]) -> Epigraph:
     """The epigraph form. Kinks are sought from ``points``, by moving the ``movable`` inputs."""
-    owners = _find_kinks(graph, points, movable)
+    owners = {} if _ARE_LEFT_ALONE.get() else _find_kinks(graph, points, movable)
     nodes = sorted(owners)
     t = ca.SX.sym("t", len(nodes))
     rows = [ca.SX(0, 1)]
@@ -88,7 +106,7 @@ def lift_kinks(graph: Graph, points: Array, movable: Mask, labels: Sequence[str]
             replacements[node] = lambda base, power: (base + _LEAST_BASE) ** power
     for index, node in enumerate(nodes):
         if graph.operations[node] not in _LIFTABLE:
-            raise InputError(
+            raise KinkError(
                 f"{labels[owners[node]]} has a kink, written with a condition or a sign. Write it "
                 "with casadi.fmax or casadi.fabs, which are solved exactly: for example, "
                 "fmax(2 * u, -u) in place of if_else(u > 0, 2 * u, -u)."
