@@ -46,7 +46,9 @@ def test_every_kind_of_result_loads_back_whole(tmp_path):
                 assert repr(getattr(new, field.name)) == repr(getattr(old, field.name))
 
 
-@pytest.mark.parametrize("name", ["gil", "mgil", "ilo", "convex", "rico"])
+@pytest.mark.parametrize(
+    "name", ["gil", "mgil", "ilo", "convex", "rico", "kink", "conditional-kink"]
+)
 def test_files_of_format_1_still_open(name):
     loaded, stored = (
         ilcore.load(STORED / f"{name}-1.json"),
@@ -55,6 +57,26 @@ def test_files_of_format_1_still_open(name):
     fit = loaded[-1] if name == "mgil" else loaded
     assert fit.z.tolist() == stored["fits"][-1]["z"]
     assert fit.parameter_set.contains(fit.theta)
+
+
+@pytest.mark.parametrize("name", ["groups-2", "changes-2"])
+def test_stored_groups_and_changes_still_open(name):
+    loaded = ilcore.load(STORED / f"{name}.json")
+    assert sorted(loaded.labels.tolist()) == [0] * 12 + [1] * 12
+    assert np.allclose(sorted(fit.z.tolist() for fit in loaded.fits), [[0, 4], [4, 0]], atol=0.05)
+
+
+def test_stored_models_still_predict():
+    linear = ilcore.load(STORED / "learned-2.json")
+    assert np.allclose(linear.fitted, [[2, 0], [3, 0], [5, 1], [5, 2], [5, 3]])
+    convex = ilcore.load(STORED / "learned-3.json")
+    assert np.allclose(convex.theta, [1 / 3, 2 / 3], atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["convex-3", "ico-3"])
+def test_fits_of_format_3_still_open(name):
+    fit = ilcore.load(STORED / f"{name}.json")
+    assert np.allclose(fit.problem.solve(fit.theta), [20, 10], atol=0.2)
 
 
 @pytest.mark.parametrize(
