@@ -29,6 +29,8 @@ settings.register_profile("thorough", settings.get_profile("quick"), max_example
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 _DATA_IS_PROMISED = bool(os.environ.get("CI") and os.environ.get("ILCORE_DATA"))
+# The folder of ILCORE_DATA that each of these notebooks reads. All other files are the diet study's.
+_GALLERY_DATA = {"01_dispatch": "power", "02_traffic": "roads"}
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -48,10 +50,13 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 @cache
-def _missing_data() -> str:
+def _missing_data(study: str) -> str:
+    """Why the files of "diet", "power" or "roads" cannot be had; empty if they can."""
     try:
-        for name in project_toml("downloads")["files"]:
-            find_data(name)
+        for name, entry in project_toml("downloads")["files"].items():
+            folder = entry["paths"][0].partition("/")[0]
+            if study == (folder if folder in _GALLERY_DATA.values() else "diet"):
+                find_data(name)
     except DataUnavailable as error:
         return str(error)
     return ""
@@ -62,22 +67,40 @@ def pytest_collection_modifyitems(items: list[Any]) -> None:
     for item in items:
         if item.path.suffix == ".ipynb":
             item.parent.skip_compare = (*set(item.parent.skip_compare), "stderr")
-            # The stored numbers are the real cohort's. On a simulated one, the assertions remain.
-            if item.path.parent.name == "diet" and _missing_data():
+            # The stored numbers are the real data's. On a simulation, the assertions remain.
+            study = "diet" if item.path.parent.name == "diet" else _GALLERY_DATA.get(item.path.stem)
+            if study and _missing_data(study):
                 item.options["check"] = False
+
+
+def _require_data(study: str) -> None:
+    reason = _missing_data(study)
+    if reason:
+        (pytest.fail if _DATA_IS_PROMISED else pytest.skip)(f"No real data: {reason}")
 
 
 @pytest.fixture
 def real_data() -> Path:
     """The folder of real survey files."""
-    if reason := _missing_data():
-        (pytest.fail if _DATA_IS_PROMISED else pytest.skip)(f"No real data: {reason}")
+    _require_data("diet")
     return Path(os.environ["ILCORE_DATA"])
 
 
 @pytest.fixture
+def real_power() -> None:
+    """A computer with RTS-GMLC's files."""
+    _require_data("power")
+
+
+@pytest.fixture
+def real_roads() -> None:
+    """A computer with Sioux Falls' files."""
+    _require_data("roads")
+
+
+@pytest.fixture
 def no_data(monkeypatch: pytest.MonkeyPatch) -> None:
-    """A computer without the survey files."""
+    """A computer without any real data."""
     monkeypatch.delenv("ILCORE_DATA", raising=False)
 
 

@@ -11,6 +11,8 @@ from ilcore.support.files import IS_CHECKOUT, ROOT, cache_folder, write_text
 
 FORMAT = 1
 FIGURES = ROOT / "figures"
+# The real data for which a simulation can stand in.
+_DOWNLOADED = ("NHANES", "RTS-GMLC", "Sioux Falls")
 
 
 def read_manifest(folder: Path) -> Record:
@@ -53,5 +55,5 @@ def output_folder(out: str | Path, quick: bool, simulated: bool = False) -> Path
         return folder
     entries = read_manifest(folder)["figures"].values()
     full = [entry for entry in entries if not entry["quick"]]
-    at_risk = full if quick else [entry for entry in full if entry["data"].startswith("NHANES")]
+    at_risk = full if quick else [entry for entry in full if entry["data"].startswith(_DOWNLOADED)]
     return folder.parent / "build" / kind if folder == FIGURES or at_risk else folder

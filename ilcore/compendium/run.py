@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VERDICTS = ("reproduced", "holds with a correction", "differs", "cannot be checked", "implemented")
+# A source that begins so has taken the place of real data that could not be had.
+STAND_INS = ("simulated cohort", "simulated stand-in")
 # These say where and how a notebook runs, and change no result.
 _UNRECORDED = ("out", "quick", "seed", "workers", "scheduler")
 
@@ -29,7 +31,9 @@ class Run:
 
     def __init__(self, notebook: str, parameters: Record) -> None:
         self.notebook, self.parameters = notebook, parameters
-        self.data, self._simulated_cohort = "constructed example", False
+        self.data = "constructed example"
+        self._simulated_cohort = False
+        self._has_stand_in = False
         self._private, self._withheld = False, ""
 
     @property
@@ -37,14 +41,13 @@ class Run:
         """The output folder."""
         if self._private and Path(self.parameters["out"] or FIGURES).resolve() == FIGURES:
             return scratch_folder("own")
-        return output_folder(
-            self.parameters["out"], self.parameters["quick"], self._simulated_cohort
-        )
+        return output_folder(self.parameters["out"], self.parameters["quick"], self._has_stand_in)
 
     def use_data(self, source: str) -> None:
         """Name the data behind what is saved from now on. Figures of simulated data say so."""
         self.data = source
         self._simulated_cohort |= source == "simulated cohort"
+        self._has_stand_in |= source.startswith(STAND_INS)
         print(f"Data: {source}")
 
     def log(self, message: str) -> None:

@@ -25,10 +25,10 @@ from ilcore.convex.weights import WeightSpace
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.linear.changes import Changes, changed_sides
+from ilcore.linear.changes import Changes, changed_sides, named_sides
 from ilcore.linear.problem import Bounds, as_bound
 from ilcore.numerics.matrices import row_lengths
-from ilcore.support.checks import Array, Record, Selection, Vector, as_vector, listed
+from ilcore.support.checks import Array, Mask, Record, Selection, Vector, as_vector, listed
 
 Functions = Expressions
 
@@ -85,6 +85,9 @@ class ConvexProblem(Problem):
     Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
     Parametric Inverse Optimization", section 2.1.
     """
+
+    # Which ``sides`` came from a table given to ``vary``; None if the problem was built whole.
+    given_sides: Mask | None = None
 
     def __init__(
         self,
@@ -223,14 +226,26 @@ class ConvexProblem(Problem):
         >>> [day.solve([1, 2]).round(6).tolist() for day in days]
         [[20.0, 10.0], [50.0, 40.0]]
         """
-        current = np.concatenate([self.context, self.lower, self.upper])
         names = self.context_names
         table = with_column_names(table, names)
-        sides = changed_sides(table, current, names, self.variable_names, "context entry or bound")
+        sides = changed_sides(
+            table, self.sides, names, self.variable_names, "context entry or bound"
+        )
         missing = [name for name, value in zip(names, sides[0]) if np.isnan(value)]
         if missing:
             raise InputError(f"The table has no column for {listed(missing)} of the context.")
-        return self.with_sides(sides)
+        given = named_sides(table, names, self.variable_names)
+        if self.given_sides is not None:
+            given |= self.given_sides
+        problems = self.with_sides(sides)
+        for problem in problems:
+            problem.given_sides = given
+        return problems
+
+    @property
+    def sides(self) -> Array:
+        """The context, ``lower`` and ``upper``, end to end."""
+        return np.concatenate([self.context, self.lower, self.upper])
 
     def with_sides(self, sides: Array) -> list[Self]:
         """One problem for each row of the context, ``lower`` and ``upper``, end to end."""

@@ -17,6 +17,11 @@ from .populations import SHAPES as SHAPES
 from .populations import draw_noise as draw_noise
 from .populations import matched_error as matched_error
 from .populations import split_by as split_by
+from .power import PowerSystem as PowerSystem
+from .power import dispatch_error as dispatch_error
+from .power import equal_incremental_cost as equal_incremental_cost
+from .power import forest_dispatch as forest_dispatch
+from .power import load_power_system as load_power_system
 from .shapes import cut_corner as cut_corner
 from .shapes import fits_papers_theta as fits_papers_theta
 from .shapes import is_optimal as is_optimal
@@ -29,3 +34,5 @@ from .sweep import disagreements as disagreements
 from .sweep import notebook_sweep as notebook_sweep
 from .sweep import summarise as summarise
 from .sweep import variant as variant
+from .traffic import RoadNetwork as RoadNetwork
+from .traffic import load_road_network as load_road_network

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ilcore.errors import InputError
-from ilcore.support.checks import Array, as_floats, as_names, lookup
+from ilcore.support.checks import Array, Mask, as_floats, as_names, lookup
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +43,12 @@ def changed_sides(
             raise InputError(f"Row {wrong[0]} of column {column!r} is empty or infinite.")
         result[:, place] = np.where(absent, np.copysign(np.inf, outward), values)
     return result
+
+
+def named_sides(table: Changes, rows: Sequence[str], variables: Sequence[str]) -> Mask:
+    """Which entries of a problem's ``sides`` the table has a column for."""
+    columns = set(map(str, _frame(table).columns))
+    return np.array([name in columns for name in side_names(rows, variables)])
 
 
 def _frame(table: Any) -> "pd.DataFrame":

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ilcore.core.parameter_set import NonnegativeSet, ParameterSet, SignedSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
-from ilcore.linear.changes import INFINITE_BOUND, Changes, changed_sides
+from ilcore.linear.changes import INFINITE_BOUND, Changes, changed_sides, named_sides
 from ilcore.linear.forward import Forward
 from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
 from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
@@ -25,6 +25,7 @@ from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_row
 from ilcore.numerics.extremes import magnitude, smallest
 from ilcore.support.checks import (
     Array,
+    Mask,
     Record,
     Selection,
     Vector,
@@ -81,6 +82,9 @@ class LinearProblem(Problem):
     >>> problem.solve([1, 3]).tolist()
     [4.0, 0.0]
     """
+
+    # Which ``sides`` came from a table given to ``vary``; None if the problem was built whole.
+    given_sides: Mask | None = None
 
     def __init__(
         self,
@@ -173,7 +177,13 @@ class LinearProblem(Problem):
         signs[: len(self.b)][self.negated] = -1
         rows = (*self.constraint_names, *self.equality_names)
         changed = changed_sides(table, signs * self.sides, rows, self.variable_names)
-        return [self.with_sides(signs * sides + 0.0) for sides in changed]
+        given = named_sides(table, rows, self.variable_names)
+        if self.given_sides is not None:
+            given |= self.given_sides
+        problems = [self.with_sides(signs * sides + 0.0) for sides in changed]
+        for problem in problems:
+            problem.given_sides = given
+        return problems
 
     def _read_rows(
         self, table: Matrix, matrix: Array, sides: Vector, names: Iterable[str] | None, suffix: str

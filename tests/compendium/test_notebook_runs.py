@@ -122,6 +122,7 @@ def test_committed_figures_come_from_a_full_run_on_the_real_cohort():
     for entry in [*manifest["figures"].values(), *manifest["tables"].values()]:
         assert not entry["quick"]
         assert entry["data"] != "simulated cohort"
+        assert "simulated stand-in" not in entry["data"]
         assert all((FIGURES / file).is_file() for file in entry["files"])
 
 
