@@ -100,8 +100,8 @@ def engine_kind(problem: Problem) -> type[Engine]:
     name = type(problem).__name__
     if isinstance(problem, list | tuple):
         raise InputError(
-            "IL, GIL and MGIL learn one decision, so they take one problem and not a list. For a "
-            "problem that changes between observations, use solve_ico or learn."
+            "problem must be one problem and not a list, since IL, GIL and MGIL learn one decision. "
+            "For a problem that changes between observations, use solve_ico or learn."
         )
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a LinearProblem or a ConvexProblem, not {name}.")

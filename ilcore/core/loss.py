@@ -51,29 +51,38 @@ class Pieces(NamedTuple):
 
 
 class AbsoluteLoss:
-    """D(z) = Σ_k Σ_j w_j |x_kj − z_j|, exactly: the median alone does not determine it."""
+    """D(z) = Σ_k Σ_j w_j |x_kj − z_j|, exactly: the median alone does not determine it.
+
+    A NaN in ``X`` is a missing cell, and ``counts`` has the number of other cells in each column.
+    """
 
     name = "l1"
     power = 1
 
     def __init__(self, X: Array, weights: Array) -> None:
-        self.count, self.mean, self.weights, self.X = len(X), X.sum(axis=0) / len(X), weights, X
+        self.X = X
+        self.weights = weights
+        self.count = len(X)
+        self.counts = np.count_nonzero(X == X, axis=0).astype(np.int64)
+        self._sum = np.sum if self.counts.min() == len(X) else np.nansum
+        self.mean = self._sum(X, axis=0) / self.counts
+        # Missing cells come last.
         self.ordered = np.sort(X.T)
-        self.centre = self.ordered[:, (self.count - 1) // 2].copy()
+        self.centre = self.ordered[np.arange(len(weights)), (self.counts - 1) // 2]
         self.floor = self._distance(self.centre)
-        self.scatter = np.square(X - self.mean).sum(axis=0)
+        self.scatter = self._sum(np.square(X - self.mean), axis=0) * (self.count / self.counts)
 
     def excess(self, z: Array) -> float:
         """D(z) less its least value over all of space."""
         return max(0.0, self._distance(z) - self.floor)
 
     def _distance(self, z: Array) -> float:
-        return float(np.abs(self.X - z).dot(self.weights).sum())
+        return float(self._sum(np.abs(self.X - z), axis=0).dot(self.weights))
 
     def reach(self, rows: Array, excess: float) -> Array:
         """For each row a, a bound on a·(z − x̄) over the points z within this excess."""
-        # By Jensen's inequality, K Σ_j w_j |z_j − x̄_j| ≤ D(z).
-        return (self.floor + excess) / self.count * (np.abs(rows) / self.weights).max(axis=1)
+        # By Jensen's inequality, Σ_j K_j w_j |z_j − x̄_j| ≤ D(z).
+        return (self.floor + excess) * (np.abs(rows) / (self.weights * self.counts)).max(axis=1)
 
     def drawn_in(self, z: Array, reach: float) -> "AbsoluteLoss":
         """The loss of data that pulls on z the same way, from only this far off."""
@@ -81,9 +90,9 @@ class AbsoluteLoss:
 
     def each_excess(self, moves: Array) -> Array:
         """Each variable's part of the excess, after these moves from the centre; 0 for an infinite one."""
-        data = self.corners[0][:, 1:-1]
+        data = self.ordered - self.centre[:, None]
         finite = np.where(np.isfinite(moves), moves, 0.0)[..., None]
-        return (np.abs(data - finite) - np.abs(data)).sum(axis=-1) * self.weights
+        return self._sum(np.abs(data - finite) - np.abs(data), axis=-1) * self.weights
 
     @cached_property
     def corners(self) -> tuple[Array, Array]:
@@ -91,11 +100,14 @@ class AbsoluteLoss:
         size, count = self.ordered.shape
         points, values = np.zeros((2, size, count + 2))
         points[:, 1:-1] = self.ordered - self.centre[:, None]
-        rises = (points[:, 2:-1] - points[:, 1:-2]) * np.arange(2.0 - count, count, 2.0)
-        middle = (count + 1) // 2
-        values[:, middle + 1 : -1] = rises[:, middle - 1 :].cumsum(axis=1)
-        values[:, 1:middle] = -rises[:, : middle - 1][:, ::-1].cumsum(axis=1)[:, ::-1]
-        points[:, 0], points[:, -1] = -np.inf, np.inf
+        slopes = np.arange(2, 2 * count, 2) - self.counts[:, None]
+        rises = (points[:, 2:-1] - points[:, 1:-2]) * slopes
+        # The sums run outward from the median, so that no large terms cancel.
+        values[:, 2:-1] = np.where(slopes > 0, rises, 0.0).cumsum(axis=1)
+        values[:, 1:-2] -= np.where(slopes < 0, rises, 0.0)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        points[:, 0] = -np.inf
+        points[:, -1] = np.inf
+        points[np.isnan(points)] = np.inf
         return points, values * self.weights[:, None]
 
     @cached_property
@@ -106,9 +118,9 @@ class AbsoluteLoss:
             for sign in (1.0, -1.0):
                 ahead = sign * column
                 ends, repeats = np.unique(ahead[ahead > 0], return_counts=True)
-                behind = self.count - repeats.sum() + np.append(0, np.cumsum(repeats))
+                behind = self.counts[j] - repeats.sum() + np.append(0, np.cumsum(repeats))
                 width = np.diff(ends, prepend=0.0, append=np.inf)
-                slope = self.weights[j] * (2 * behind - self.count)
+                slope = self.weights[j] * (2 * behind - self.counts[j])
                 parts.append((np.full(len(width), j), np.full(len(width), sign), width, slope))
                 total += len(width)
             if total > MAX_L1_PIECES:

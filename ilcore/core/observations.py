@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ilcore.errors import InputError
 from ilcore.numerics.extremes import largest
-from ilcore.support.checks import Array, as_floats, as_names, listed, require_finite
+from ilcore.support.checks import Array, as_floats, as_names, listed, lookup, require_finite
 
 # Blocks of this many numbers stay in the processor's cache, so the data is read once.
 _BLOCK_SIZE = 32_768
@@ -73,6 +73,8 @@ class Centroid:
 
 
 Observations = ArrayLike | Mapping[str, ArrayLike] | Centroid
+# What to do with empty cells: refuse them, fit on the other cells, or read them as 0.
+Missing = Literal["skip", "zero"] | None
 
 
 def as_centroid(X: Observations, names: Sequence[str]) -> Centroid:
@@ -94,7 +96,42 @@ def as_matrix(X: Observations, names: Sequence[str], purpose: str) -> Array:
     return values.take(_match_columns(columns, values.shape[1], names, len(names)), 1)
 
 
-def _table(X: Any, wanted: Sequence[str] = ()) -> tuple[Array, tuple[str, ...] | None]:
+def with_missing(X: Observations, names: Sequence[str], missing: Missing) -> Observations:
+    """``X`` as it is, or else as an array in the variables' order that follows the ``missing`` rule.
+
+    Under "skip" an empty cell is NaN. Under "zero" it is 0, and so is a column that a table lacks.
+    """
+    missing = missing_rule(X, missing)
+    if missing is None or isinstance(X, Centroid):
+        return X
+    values, columns = _table(X, names, allows_absent=missing == "zero")
+    if len(values) == 0:
+        raise InputError("There are no observations.")
+    values = values.take(_match_columns(columns, values.shape[1], names, len(names)), 1)
+    is_empty = np.isnan(values)
+    _require_complete(np.where(is_empty, 0.0, values), names)
+    if missing == "zero":
+        return np.where(is_empty, 0.0, values)
+    if is_empty.all(axis=0).any():
+        unseen = [name for name, empty in zip(names, is_empty.all(axis=0)) if empty]
+        raise InputError(
+            f"Every cell of {listed(unseen)} is empty, so there is nothing to fit it to. "
+            "If empty cells mean 0, pass missing='zero' (--missing zero)."
+        )
+    return values
+
+
+def missing_rule(X: Observations, missing: Missing) -> Missing:
+    """The rule that is given, or else the one with which a reader marked its table."""
+    if missing is None:
+        return getattr(X, "attrs", {}).get("missing")
+    lookup(missing, ("skip", "zero"), "rule for missing cells")
+    return missing
+
+
+def _table(
+    X: Any, wanted: Sequence[str] = (), allows_absent: bool = False
+) -> tuple[Array, tuple[str, ...] | None]:
     """The numbers as rows, and the column names if it has any."""
     if isinstance(X, dict):
         import pandas as pd
@@ -107,6 +144,11 @@ def _table(X: Any, wanted: Sequence[str] = ()) -> tuple[Array, tuple[str, ...] |
     if hasattr(X, "axes"):
         labels: Iterable[object] = X.axes[-1]
         if list(labels) != list(range(X.shape[-1])):
+            if allows_absent and X.ndim == 1:
+                X = X.to_frame().T
+            if allows_absent and set(wanted).intersection(map(str, labels)):
+                X = X.assign(**dict.fromkeys(set(wanted).difference(map(str, labels)), np.nan))
+                labels = X.axes[-1]
             # Other columns, such as a date or a comment, are no concern of the model.
             if wanted and X.ndim == 2:
                 X = X.loc[:, [str(label) in wanted for label in labels]]
@@ -162,4 +204,10 @@ def _require_complete(values: Array, names: Sequence[str] | None) -> None:
         row, column = np.argwhere(~np.isfinite(values))[0]
         kind = "NaN" if np.isnan(values[row, column]) else "an infinite value"
         where = repr(names[column]) if names else column
-        raise InputError(f"The observations have {kind} in row {row}, column {where}.")
+        message = f"The observations have {kind} in row {row}, column {where}."
+        if np.isnan(values[row, column]):
+            message += (
+                f" In all, {np.isnan(values).sum():,} cell(s) are empty. Pass missing='skip' to fit "
+                "on the other cells, or missing='zero' to read the empty ones as 0."
+            )
+        raise InputError(message)

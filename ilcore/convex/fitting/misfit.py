@@ -86,9 +86,10 @@ class Misfit:
         for k, loss in enumerate(self.losses):
             rows = loss.X if isinstance(loss, AbsoluteLoss) else loss.mean[None]
             size = rows.shape[1]
-            positions.append(np.tile(k * size + np.arange(size), len(rows)))
-            targets.append(rows.ravel())
-            weights.append(np.tile(loss.weights * loss.count / len(rows), len(rows)))
+            present = ~np.isnan(rows.ravel())
+            positions.append(np.tile(k * size + np.arange(size), len(rows))[present])
+            targets.append(rows.ravel()[present])
+            weights.append(np.tile(loss.weights * loss.count / len(rows), len(rows))[present])
         parts = map(np.concatenate, (positions, targets, weights))
         return Residuals(next(parts), next(parts), next(parts), self.losses[0].power)
 

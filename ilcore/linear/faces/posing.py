@@ -172,9 +172,11 @@ class PosedAbsolute(Posed):
             relevant[:0], self.needed, preferred, goal.min_preferred, margins, tolerance
         )
         self.stack = absolute_tree.make_branches(relevant, self.task)
-        self._bases = make_bases(self.needed + 3, self._rows, lower, upper, loss.count)
+        self._bases = make_bases(self.needed + 3, self._rows, lower, upper, loss.counts)
         self._loss, ends = loss, np.array([low, high])
-        self._costs = Costs(*loss.corners, loss.weights, loss.each_excess(ends), tolerance)
+        self._costs = Costs(
+            *loss.corners, loss.weights, loss.each_excess(ends), tolerance, loss.counts
+        )
         self._nodes = max(1, WORK_PER_CALL // (1 + 8 * self._rows.size * len(relevant)))
 
     def _advance(self) -> int:
@@ -204,9 +206,9 @@ class PosedAbsolute(Posed):
         )
         pull = -prices.dot(self._rows)
         # A cost is least, against a pull, at the corner where its slope passes that pull.
-        count = self._loss.count
         corners = []
-        for j, slope in enumerate((pull / self._loss.weights).tolist()):
+        slopes = (pull / self._loss.weights).tolist()
+        for j, (slope, count) in enumerate(zip(slopes, self._loss.counts.tolist())):
             beyond = abs(slope) > count * (1 + 1e-9)
             place = math.ceil((slope + count) / 2 - 1e-9 * count)
             corners.append(points.item(j, min(max(place, 1 - beyond), count + beyond)))

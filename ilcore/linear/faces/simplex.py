@@ -15,13 +15,18 @@ from ilcore.support.checks import Array, Indices
 
 
 class Costs(NamedTuple):
-    """``points`` and ``values`` are n × (K + 2). ``ends`` has each cost at its two bounds."""
+    """``points`` and ``values`` are n × (K + 2). ``ends`` has each cost at its two bounds.
+
+    Where cells are missing, ``counts`` has each variable's number of observations, and its row of
+    ``points`` is filled up with +inf.
+    """
 
     points: Array
     values: Array
     weights: Array
     ends: Array
     tolerance: float
+    counts: Indices = np.zeros(0, np.int64)
 
 
 class Bases(NamedTuple):
@@ -37,7 +42,7 @@ class Bases(NamedTuple):
     rate: Array  # working memory: how fast each price moves in a step
 
 
-def make_bases(levels: int, rows: Array, lower: Array, upper: Array, count: int) -> Bases:
+def make_bases(levels: int, rows: Array, lower: Array, upper: Array, count: int | Indices) -> Bases:
     """Level 0 has every variable of the decision at its median, where all prices are 0."""
     height, size = rows.shape
     order, corner = np.zeros((2, levels, size + height), dtype=np.int64)
@@ -76,7 +81,7 @@ def solve(bases: Bases, level: int, costs: Costs, cutoff: float) -> float:
         bases.upper[level],
         bases.value[level],
     )
-    points, values, weights, ends, tolerance = costs
+    points, values, weights, ends, tolerance, counts = costs
     (height, size), count, rate = table.shape, points.shape[1] - 2, bases.rate
 
     def at(v: int, place: int) -> float:
@@ -93,15 +98,18 @@ def solve(bases: Bases, level: int, costs: Costs, cutoff: float) -> float:
             else values[v, place]
         )
 
+    def observed(v: int) -> int:
+        return counts[v] if len(counts) else count
+
     def slope(v: int, piece: int) -> float:
-        return weights[v] * (2 * piece - count) if v < size else 0.0
+        return weights[v] * (2 * piece - observed(v)) if v < size else 0.0
 
     def last(v: int) -> int:
-        return count + 1 if v < size else 1
+        return observed(v) + 1 if v < size else 1
 
     def place_after(v: int, speed: float, step: float) -> int:
         reached = price[v] + speed * step
-        place = (reached / weights[v] + count) / 2 if v < size else np.sign(reached)
+        place = (reached / weights[v] + observed(v)) / 2 if v < size else np.sign(reached)
         place = int(np.ceil(min(max(place, 0.0), last(v))))
         return max(place, corner[v]) if speed > 0 else min(place, corner[v])
 
