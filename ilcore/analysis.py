@@ -128,7 +128,11 @@ def _describe(fit: Fit) -> Record:
         "binding_bounds": [problem.row_names[row] for row in fit.binding_rows[len(fit.binding) :]],
         "just_slack": [problem.row_names[row] for row in fit.just_slack],
         "dimension": fit.parameter_set.dimension,
-        "noise": {"verdict": fit.evidence.verdict, "could_bind": list(fit.evidence.others)},
+        "noise": {
+            "verdict": fit.evidence.verdict,
+            "could_bind": list(fit.evidence.others),
+            "found": list(fit.noise.found if fit.noise else ()),
+        },
     }
 
 

@@ -5,7 +5,7 @@ import time
 
 from ilcore.core.engine import Solver, make_engine
 from ilcore.core.loss import LossName
-from ilcore.core.observations import Observations
+from ilcore.core.observations import Missing, Observations
 from ilcore.core.problem import Constraints, Problem
 from ilcore.core.results import Fit, Path
 from ilcore.core.search import fit_il, hierarchy, search_gil, search_il, search_step
@@ -22,6 +22,7 @@ def solve_il(
     *,
     weights: Vector | None = None,
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> Fit:
     r"""Inverse Learning: the optimal decision that is nearest to the observations.
 
@@ -43,6 +44,9 @@ def solve_il(
         The w, in order or by name. By default they are 1.
     time_limit : float, optional
         Seconds for the whole call. The best point so far then comes back, with its gap.
+    missing : "skip" or "zero", optional
+        Empty cells (NaN) are refused by default. "skip" sums D over the other cells, and "zero" reads
+        them as 0, along with any column that a table lacks.
 
     Returns
     -------
@@ -62,7 +66,7 @@ def solve_il(
     Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
     Parametric Inverse Optimization", section 3.1.
     """
-    return fit_il(make_engine(X, problem, loss, weights, solver, time_limit))
+    return fit_il(make_engine(X, problem, loss, weights, solver, time_limit, missing))
 
 
 @time_limited
@@ -79,6 +83,7 @@ def solve_gil(
     weights: Vector | None = None,
     solver: Solver = "auto",
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> Fit:
     r"""Goal-Integrated IL: the nearest optimal decision at which exactly r relevant constraints bind.
 
@@ -103,7 +108,7 @@ def solve_gil(
         ω. By default it binds as many preferred constraints as it can, and then minimises D.
     slack : float
         ε, as a Euclidean distance.
-    loss, weights, solver, time_limit
+    loss, weights, solver, time_limit, missing
         As in :func:`solve_il`.
 
     Returns
@@ -122,7 +127,7 @@ def solve_gil(
     Ahmadi, Ganjkhanloo and Ghobadi, "From Non-Identifiability to Goal-Integrated Decision-Making in
     Parametric Inverse Optimization", section 4.1.
     """
-    engine = make_engine(X, problem, loss, weights, solver, time_limit)
+    engine = make_engine(X, problem, loss, weights, solver, time_limit, missing)
     goal, found = search_gil(engine, r, relevant, preferred, omega, slack)
     return engine.fit("GIL", found, goal.relevant, goal.slack)
 
@@ -142,6 +147,7 @@ def solve_mgil(
     weights: Vector | None = None,
     solver: Solver = "auto",
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> Path:
     r"""Modified GIL: a path from IL's decision, binding more relevant constraints at each step.
 
@@ -167,7 +173,7 @@ def solve_mgil(
         The path ends after so many steps, or once so many relevant constraints bind.
     tau : float, optional
         The path ends before a step that adds more than this to D.
-    loss, weights, solver, time_limit
+    loss, weights, solver, time_limit, missing
         As in :func:`solve_il`.
 
     Returns
@@ -192,7 +198,7 @@ def solve_mgil(
     most_binding = math.inf if max_binding is None else as_count(max_binding, "max_binding")
     most_cost = math.inf if tau is None else as_number(tau, "tau")
     weight = None if omega is None else as_number(omega, "omega", 0, 1)
-    engine = make_engine(X, problem, loss, weights, solver, time_limit)
+    engine = make_engine(X, problem, loss, weights, solver, time_limit, missing)
     relevant_rows, preferred_rows = hierarchy(engine, relevant, preferred)
     steps = [engine.fit("IL", search_il(engine), relevant_rows)]
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,15 @@ from ilcore.convex.fitting.estimator import MAX_UNKNOWNS as MAX_UNKNOWNS
 from ilcore.convex.fitting.estimator import Estimator, InfeasibleSituation, has_flat_objective
 from ilcore.convex.ipopt import Ipopt, as_settings
 from ilcore.convex.kkt import KKTProgram, Point
-from ilcore.convex.lists import Problems, common_set, instances_of, rows_by_problem, space_of
+from ilcore.convex.lists import (
+    Problems,
+    as_problems,
+    common_set,
+    instances_of,
+    one_for_each,
+    rows_by_problem,
+    space_of,
+)
 from ilcore.convex.lists import match_problems as match_problems
 from ilcore.convex.lists import smooth_forms as smooth_forms
 from ilcore.convex.problem import ConvexProblem
@@ -22,7 +31,7 @@ from ilcore.convex.smooth import MOST_SMOOTH_VARIABLES
 from ilcore.core.engine import Solver
 from ilcore.core.goals import Found
 from ilcore.core.loss import LossName, make_loss
-from ilcore.core.observations import Observations
+from ilcore.core.observations import Missing, Observations, missing_rule, whole_rows
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.core.results import ClassicalFit
@@ -90,6 +99,7 @@ def solve_ico(
     *,
     weights: Vector | None = None,
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> ClassicalFit:
     r"""Classical inverse convex optimization: one objective, and an optimal decision for each observation.
 
@@ -104,6 +114,8 @@ def solve_ico(
         A list has one for each observation, all with the same basis.
     loss, weights, solver, time_limit
         As in :func:`solve_il`.
+    missing : "skip" or "zero", optional
+        As in :func:`solve_ilo`.
 
     Returns
     -------
@@ -123,9 +135,11 @@ def solve_ico(
     Parametric Inverse Optimization", section 2.1.
     """
     if isinstance(problem, LinearProblem) and not (solver == "ipopt" or isinstance(solver, Ipopt)):
-        fit = solve_ilo(X, problem, loss, solver, weights=weights, time_limit=time_limit)
+        fit = solve_ilo(
+            X, problem, loss, solver, weights=weights, time_limit=time_limit, missing=missing
+        )
         return replace(fit, model="ICO")
-    study = _Study(X, problem, loss, solver, weights, time_limit)
+    study = _Study(*whole_history(X, problem, missing), loss, solver, weights, time_limit)
     found = study.exact()
     assert found.theta is not None
     theta = reported_theta(study.problems, Point(found.theta, found.z), list(study.X[:, None]))
@@ -145,6 +159,7 @@ def solve_rico(
     complementarity: bool = True,
     weights: Vector | None = None,
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> ClassicalFit:
     r"""ICO with each optimality condition allowed to miss by ε.
 
@@ -165,6 +180,8 @@ def solve_rico(
         then fits every feasible point.
     loss, weights, solver, time_limit
         As in :func:`solve_il`.
+    missing : "skip" or "zero", optional
+        As in :func:`solve_ilo`.
 
     Returns
     -------
@@ -184,7 +201,7 @@ def solve_rico(
     """
     if as_number(epsilon, "epsilon", 0, 1e12) == 0:
         raise InputError("epsilon must be positive; for 0, use solve_ico.")
-    study = _Study(X, problem, loss, solver, weights, time_limit)
+    study = _Study(*whole_history(X, problem, missing), loss, solver, weights, time_limit)
     _require_relaxable(study.problems)
     exact = study.exact()
     estimator = study.by_observation
@@ -223,6 +240,17 @@ def program_size(X: Observations, problem: Problem, model: str) -> tuple[int, in
     groups = [[points], list(points)][lookup(model, ("IL", "ICO"), "model")]
     losses = [make_loss(group, problem.observed_names, "l2", None) for group in groups]
     return KKTProgram(smooth_forms(problems)[: len(losses)], losses, Ipopt()).size
+
+
+def whole_history(
+    X: Observations, problem: Problems, missing: Missing
+) -> tuple[Observations, Problems]:
+    """The observations that have every cell under the ``missing`` rule, and their problems."""
+    if missing_rule(X, missing) is None:
+        return X, problem
+    given = as_problems(problem)
+    rows, is_whole = whole_rows(X, given[0].observed_names, missing, "A classical model")
+    return rows, list(compress(one_for_each(len(is_whole), problem, given), is_whole))
 
 
 def _require_relaxable(problems: Sequence[Any]) -> None:

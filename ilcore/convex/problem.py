@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ilcore.convex.common_set import CommonSet
+from ilcore.convex.confidence.walls import walls_near
 from ilcore.convex.formulation import Expressions, Symbol, formulate
 from ilcore.convex.forward.optimum import Objective, Optimum, kkt_residuals
 from ilcore.convex.forward.solver import INFEASIBLE, UNBOUNDED, residual_limits, solve_forward
@@ -22,6 +23,7 @@ from ilcore.convex.scaling import measured_instance, measured_space
 from ilcore.convex.smooth import Smooth
 from ilcore.convex.varying import require_convex_contexts, typical_instance, with_column_names
 from ilcore.convex.weights import WeightSpace
+from ilcore.core.noise.one_sided import Walls
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
@@ -333,6 +335,9 @@ class ConvexProblem(Problem):
         if objectives.is_empty:
             raise InfeasibleError("No admissible objective makes this point optimal.")
         return objectives
+
+    def walls_near(self, z: Array) -> Walls:
+        return walls_near(self.instance, z)
 
     def share_objective(self, first: Array, second: Array) -> bool:
         points = np.array([first, second])

@@ -5,10 +5,13 @@ import time
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ilcore.core.goals import Found, Goal
 from ilcore.core.loss import Loss, LossName, make_loss
 from ilcore.core.mixture import warn_if_mixed
-from ilcore.core.observations import Observations
+from ilcore.core.noise.allowance import Sample, take_sample
+from ilcore.core.observations import Centroid, Missing, Observations, missing_rule, with_missing
 from ilcore.core.problem import Multipliers, Problem, warn_if_far
 from ilcore.core.results import Fit
 from ilcore.errors import InputError
@@ -35,6 +38,7 @@ class Engine(ABC):
     X: Observations
     tolerance = 1e-7  # the distance within which a row binds
     caveat = ""  # what to add when a search finds no point
+    sample: Sample | None = None  # rows from which a fit's summary judges the noise
     thorough = True  # if not, a local solver may make do with one start
 
     def __init_subclass__(cls) -> None:
@@ -86,6 +90,7 @@ class Engine(ABC):
             starts=found.starts[1],
             solver=self.solver,
             seconds=time.monotonic() - self.started,
+            sample=self.sample,
         )
         fit.verify()
         self.started = time.monotonic()
@@ -117,12 +122,22 @@ def make_engine(
     weights: Vector | None,
     solver: Solver,
     time_limit: float | None,
+    missing: Missing = None,
 ) -> Engine:
     """The engine for this kind of problem."""
     clock, kind = start_clock(time_limit), engine_kind(problem)
-    measure = make_loss(X, problem.observed_names, loss, weights)
-    warn_if_mixed(X, measure.count, problem.observed_names)
+    names = problem.observed_names
+    rule = missing_rule(X, missing)
+    X = with_missing(X, names, rule)
+    measure = make_loss(X, names, loss, weights, skips=rule == "skip")
+    sample = take_sample(X, measure.count, names, rule)
+    if rule == "skip" and not isinstance(X, Centroid):
+        # What follows needs whole rows, but only for a warning and for choosing among equal θ.
+        X = np.where(np.isnan(np.asarray(X)), measure.mean, np.asarray(X))
+    is_whole = sample is not None and len(sample.rows) == measure.count and rule is None
+    warn_if_mixed(sample.rows if sample and is_whole else X, measure.count, names)
     warn_if_far(problem, measure.mean, measure.scatter / measure.count)
     engine = kind(problem, measure, solver, X)
     engine.started, engine.deadline = clock
+    engine.sample = sample
     return engine

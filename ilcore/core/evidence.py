@@ -4,7 +4,8 @@ import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ilcore.core.intervals import FEWEST_OBSERVATIONS, mean_box
+from ilcore.core.intervals import FEWEST_OBSERVATIONS
+from ilcore.core.noise.allowance import Noise
 from ilcore.core.problem import Problem
 from ilcore.core.summaries import shortened
 from ilcore.support.checks import Array
@@ -40,16 +41,24 @@ class Evidence(NamedTuple):
 
 
 def weigh(
-    problem: Problem, binding: Iterable[int], mean: Array, scatter: Array | None, count: int
+    problem: Problem,
+    binding: Iterable[int],
+    mean: Array,
+    scatter: Array | None,
+    count: int,
+    noise: Noise | None = None,
 ) -> Evidence:
     """Whether the decision behind such data could bind rows other than these."""
     if count < FEWEST_OBSERVATIONS:
         return Evidence("too_few")
     if scatter is None:
         return Evidence("not_assessed")
+    noise = noise or Noise.independent(count, len(mean))
+    if noise.counts.min() < 2:
+        return Evidence("too_few")
     try:
         with until(time.monotonic() + _SECONDS):
-            rows = problem.rows_within(*mean_box(mean, scatter, count, _LEVEL))
+            rows = problem.rows_within(*noise.box(mean, scatter / count, _LEVEL))
     except OutOfTime:
         rows = None
     if not rows:

@@ -135,9 +135,16 @@ Loss = SquaredLoss | AbsoluteLoss
 
 
 def make_loss(
-    X: Observations, names: Sequence[str], loss: LossName, weights: Vector | None
+    X: Observations,
+    names: Sequence[str],
+    loss: LossName,
+    weights: Vector | None,
+    skips: bool = False,
 ) -> Loss:
-    """The loss named ``loss`` on the observations ``X``."""
+    """The loss named ``loss`` on the observations ``X``.
+
+    With ``skips``, ``X`` is an array in the variables' order, and a NaN is a cell that adds nothing.
+    """
     lookup(loss, ("l2", "l1"), "loss")
     scale = np.ones(len(names))
     if weights is not None:
@@ -145,6 +152,17 @@ def make_loss(
         if (scale <= 0).any():
             name = names[int(scale.argmin())]
             raise InputError(f"weights must be positive; that of {name!r} is not.")
+    if skips and isinstance(X, np.ndarray) and np.isnan(X).any():
+        return _squared_loss_of_cells(X, scale) if loss == "l2" else AbsoluteLoss(X, scale)
     if loss == "l2":
         return SquaredLoss(as_centroid(X, names), scale)
     return AbsoluteLoss(as_matrix(X, names, "ℓ1 loss"), scale)
+
+
+def _squared_loss_of_cells(X: Array, weights: Array) -> SquaredLoss:
+    """A column with K_j of K cells counts as a whole one of the same mean and variance, at K_j / K the weight."""
+    centroid = Centroid()
+    centroid.count = len(X)
+    centroid.mean = np.nanmean(X, axis=0)
+    centroid.scatter = len(X) * np.nanvar(X, axis=0)
+    return SquaredLoss(centroid, weights * (~np.isnan(X)).mean(axis=0))

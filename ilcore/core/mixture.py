@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ilcore.core.observations import Centroid, as_matrix
+from ilcore.core.observations import Centroid, as_matrix, some_rows
 from ilcore.errors import MixedObservationsWarning
 from ilcore.numerics.extremes import largest
 from ilcore.support.checks import Array, warn
@@ -20,9 +20,8 @@ def warn_if_mixed(X: Any, count: int, names: Sequence[str]) -> None:
     """Warn if a sample of the observations falls into groups with an empty stretch between them."""
     if count < _FEWEST or isinstance(X, Centroid):
         return
-    if count > _MOST and not isinstance(X, dict):
-        chosen = np.random.default_rng(0).choice(count, _MOST, replace=False)
-        X = getattr(X, "iloc", X)[chosen] if hasattr(X, "shape") else [X[k] for k in chosen]
+    if count > _MOST:
+        X = some_rows(X, np.random.default_rng(0).choice(count, _MOST, replace=False), names)
     if share := smaller_group(as_matrix(X, names, "")):
         warn(
             f"The observations form separate groups, with about {share:.0%} of them apart from "

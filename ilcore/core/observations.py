@@ -9,7 +9,17 @@ from numpy.typing import ArrayLike
 
 from ilcore.errors import InputError
 from ilcore.numerics.extremes import largest
-from ilcore.support.checks import Array, as_floats, as_names, listed, lookup, require_finite
+from ilcore.support.checks import (
+    Array,
+    Indices,
+    Mask,
+    as_floats,
+    as_names,
+    listed,
+    lookup,
+    require_finite,
+    warn,
+)
 
 # Blocks of this many numbers stay in the processor's cache, so the data is read once.
 _BLOCK_SIZE = 32_768
@@ -96,6 +106,13 @@ def as_matrix(X: Observations, names: Sequence[str], purpose: str) -> Array:
     return values.take(_match_columns(columns, values.shape[1], names, len(names)), 1)
 
 
+def some_rows(X: Any, chosen: Indices, names: Sequence[str]) -> Observations:
+    """The observations at these positions."""
+    if isinstance(X, dict):
+        return as_matrix(X, names, "")[chosen]
+    return getattr(X, "iloc", X)[chosen] if hasattr(X, "shape") else [X[k] for k in chosen]
+
+
 def with_missing(X: Observations, names: Sequence[str], missing: Missing) -> Observations:
     """``X`` as it is, or else as an array in the variables' order that follows the ``missing`` rule.
 
@@ -119,6 +136,32 @@ def with_missing(X: Observations, names: Sequence[str], missing: Missing) -> Obs
             "If empty cells mean 0, pass missing='zero' (--missing zero)."
         )
     return values
+
+
+def as_cells(X: Observations, names: Sequence[str], missing: Missing, purpose: str) -> Array:
+    """:func:`as_matrix` under a ``missing`` rule, so that a skipped cell is NaN."""
+    if missing_rule(X, missing) is None or isinstance(X, Centroid):
+        return as_matrix(X, names, purpose)
+    return np.asarray(with_missing(X, names, missing))
+
+
+def whole_rows(
+    X: Observations, names: Sequence[str], missing: Missing, purpose: str
+) -> tuple[Array, Mask]:
+    """The rows that have every cell, and which those are, for a model with a decision for each row."""
+    values = as_cells(X, names, missing, purpose)
+    is_whole = ~np.isnan(values).any(axis=1)
+    if not is_whole.any():
+        raise InputError(
+            "Every row has an empty cell. solve_il fits such rows, and this model cannot."
+        )
+    if not is_whole.all():
+        warn(
+            f"{(~is_whole).sum():,} of the {len(values):,} rows have an empty cell and are left out, "
+            "since this model needs whole decisions.",
+            UserWarning,
+        )
+    return values[is_whole], is_whole
 
 
 def missing_rule(X: Observations, missing: Missing) -> Missing:

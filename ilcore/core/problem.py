@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ilcore.core.noise.one_sided import Walls
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.errors import FarObservationsWarning, InputError, SolverError
 from ilcore.support.checks import Array, Record, Vector, listed, lookup, warn
@@ -91,6 +92,10 @@ class Problem(ABC):
     @abstractmethod
     def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
         """The KKT residuals; raises SolverError unless they show z to be optimal for θ."""
+
+    def walls_near(self, z: Array) -> Walls | None:
+        """The inequalities on the observed variables, to first order at z; None if they are not known."""
+        return None
 
     def rows_within(self, lower: Array, upper: Array) -> tuple[int, ...] | None:
         """Every inequality that binds at some feasible point of this box; None if that is not known."""

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 
 from ilcore.core.evidence import Evidence, weigh
+from ilcore.core.intervals import FEWEST_OBSERVATIONS
+from ilcore.core.noise.allowance import Noise, Sample, assess_noise
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals
 from ilcore.core.saving import write_fits
@@ -30,6 +32,9 @@ class Fit(Summarised):
     relevant rows that only GIL's ε keeps from binding. Of a local solver's ``starts``,
     ``starts_agreed`` reached this distance. ``scatter`` is each variable's sum of squares about
     the observations' ``mean``. Signs are as in :class:`Multipliers`.
+
+    Where cells were skipped, each variable's weight and scatter are those of a whole column that
+    would give the same D.
     """
 
     model: str
@@ -51,6 +56,8 @@ class Fit(Summarised):
     starts: int = 0
     solver: str
     seconds: float
+    # Some of the rows, which are looked at only when a summary needs them; or what they showed.
+    sample: Sample | Noise | None = None
 
     @property
     def gap(self) -> float:
@@ -85,9 +92,20 @@ class Fit(Summarised):
         return self.problem.parameter_set(self.z)
 
     @cached_property
+    def noise(self) -> Noise | None:
+        """The serial correlation, rounding and one-sided noise in the rows; None if there were no rows to see."""
+        if not isinstance(self.sample, Sample):
+            return self.sample
+        if self.count < FEWEST_OBSERVATIONS:
+            return None
+        return assess_noise(self.sample, self.problem.walls_near(self._typical_z()))
+
+    @cached_property
     def evidence(self) -> Evidence:
         """Whether the noise in the data leaves objectives open that ``parameter_set`` lacks."""
-        return weigh(self.problem, self.binding_rows, self.mean, self.scatter, self.count)
+        return weigh(
+            self.problem, self.binding_rows, self.mean, self.scatter, self.count, self.noise
+        )
 
     def verify(self) -> Residuals:
         """Recompute the KKT residuals in NumPy. Raises SolverError if any is too large."""
@@ -110,7 +128,8 @@ class Fit(Summarised):
 
     def _record(self) -> Record:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
-        return own | {"kind": type(self).__name__}
+        del own["sample"]
+        return own | {"kind": type(self).__name__, "noise": self.noise and self.noise._asdict()}
 
     def _typical_z(self) -> Array:
         return self.z
@@ -130,6 +149,11 @@ class Fit(Summarised):
             "noise": str(self.evidence),
             "binding": shortened([names[i] for i in self.binding_rows]) or "nothing",
         }
+        if self.evidence.verdict in ("settled", "open", "misfit"):
+            if self.noise is None:
+                facts["assumes"] = "independent, centred noise, since the rows were not kept"
+            elif self.noise.found:
+                facts["allows for"] = str(self.noise)
         if len(self.parameter_set.constant_parts):
             facts["unidentifiable"] = self.parameter_set.describe_constant_parts()
         if self.just_slack:

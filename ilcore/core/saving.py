@@ -40,6 +40,7 @@ def pack_fits(fits: Sequence[Record]) -> Record:
     content: Record = {"fits": json.loads(json.dumps(fits, default=plain))}
     # Beside the fits and not in them, so that earlier releases open the file too.
     content["scatters"] = [fit.pop("scatter") for fit in content["fits"]]
+    content["noises"] = [fit.pop("noise", None) for fit in content["fits"]]
     return content | {"problems": problem_records(positions)}
 
 

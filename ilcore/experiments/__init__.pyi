@@ -36,3 +36,4 @@ from .sweep import summarise as summarise
 from .sweep import variant as variant
 from .traffic import RoadNetwork as RoadNetwork
 from .traffic import load_road_network as load_road_network
+from .untidy import UNTIDY_NOISES as UNTIDY_NOISES

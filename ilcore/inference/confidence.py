@@ -2,21 +2,19 @@
 
 import math
 import time
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
-import ilcore
-from ilcore.core.intervals import FEWEST_OBSERVATIONS, mean_box
-from ilcore.core.loss import make_loss
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.intervals import FEWEST_OBSERVATIONS
+from ilcore.core.noise.allowance import Noise, assess_noise, sample_of
+from ilcore.core.observations import Observations, as_cells, missing_rule
 from ilcore.core.parameter_set import ParameterSet, range_record
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
@@ -25,8 +23,8 @@ from ilcore.errors import (
     InfeasibleError,
     InputError,
     SkewedNoiseWarning,
-    SolverError,
 )
+from ilcore.inference.bootstrap import is_convex, refit, resampled_bindings
 from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.problem import LinearProblem
 from ilcore.solve import solve_il
@@ -40,11 +38,13 @@ from ilcore.support.checks import (
     listed,
     warn,
 )
-from ilcore.support.clock import OutOfTime, start_clock, time_limited, until
+from ilcore.support.clock import start_clock, time_limited, until
 from ilcore.support.progress import reporting
 
 # Up to about this skewness, that of exponential noise, the intervals hold their level.
 _MOST_SKEW = 2.0
+# A box of this many times the data's size holds every optimum.
+_EMPTY_REACH = 1e9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +53,7 @@ class Uncertainty(Summarised):
     probability at least ``level``. If ``is_empty``, no optimal point is that near the data, which is
     evidence against the model. ``binding_frequency`` is by constraint name, over ``resamples``,
     which are fewer than asked for if the time limit came first. ``parameter_set`` holds the true θ
-    whenever the region holds the decision.
+    whenever the region holds the decision. ``noise`` says what the region allows for.
     """
 
     fit: Fit
@@ -66,6 +66,7 @@ class Uncertainty(Summarised):
     possible_rows: tuple[int, ...] | None = None
     seconds_left: float = math.inf
     progress: bool = True
+    noise: Noise | None = None
 
     @cached_property
     def parameter_set(self) -> ParameterSet:
@@ -73,22 +74,26 @@ class Uncertainty(Summarised):
 
         For a linear problem it is the cone of ``possible_rows``: all that can bind in the region, and
         all that bind in the fit. For a convex one it is every θ that has an optimum in the region.
+        If the region is empty, no objective is ruled out.
         """
         problem = self.fit.problem
         if isinstance(problem, LinearProblem) and self.possible_rows is not None:
-            return problem.objectives_of(self.possible_rows) or self.fit.parameter_set
-        if not _is_convex(problem):
+            # An empty region rules nothing out, so it gives every objective that has an optimum.
+            rows = problem.region.live.tolist() if self.is_empty else self.possible_rows
+            return problem.objectives_of(rows) or self.fit.parameter_set
+        if not is_convex(problem):
             raise InputError(
                 f"There is no confidence set for the θ of a {type(problem).__name__}. "
                 "fit.parameter_set is about the fitted point alone, and need not hold the true θ."
             )
         from ilcore.convex.confidence.box_set import BoxSet
 
-        return BoxSet(self.fit, self.lower, self.upper)
+        reach = _EMPTY_REACH * (1 + np.abs(self.fit.mean)) if self.is_empty else 0.0
+        return BoxSet(self.fit, self.lower - reach, self.upper + reach)
 
     @property
     def _has_set(self) -> bool:
-        return self.possible_rows is not None or _is_convex(self.fit.problem)
+        return self.possible_rows is not None or is_convex(self.fit.problem)
 
     @cached_property
     def theta_ranges(self) -> pd.DataFrame:
@@ -120,7 +125,7 @@ class Uncertainty(Summarised):
 
     def to_text(self) -> str:
         """The summary, the region's extent, and the range of each θ."""
-        if not self._has_set:
+        if self.is_empty or not self._has_set:
             return super().to_text()
         ranges = self.theta_ranges.add_prefix("theta ")
         if self.possible_rows is None:
@@ -132,9 +137,12 @@ class Uncertainty(Summarised):
         content: Record = {"level": self.level, "is_empty": self.is_empty}
         content |= self.to_frame()[["lower", "upper"]].to_dict()
         content["binding_frequency"] = self.binding_frequency.dropna().to_dict()
+        content["noise"] = list(self.noise.found if self.noise else ())
         if self.possible_rows is not None:
             content["could_bind"] = [self.fit.problem.row_names[i] for i in self.possible_rows]
-        if self._has_set:
+        if self.is_empty and self._has_set:
+            content |= dict.fromkeys(("theta_dimension", "theta_lower", "theta_upper"))
+        elif self._has_set:
             content["theta_dimension"] = self.parameter_set.dimension
             content |= range_record(self.theta_ranges)
         return content
@@ -154,7 +162,11 @@ class Uncertainty(Summarised):
         if self.possible_rows is not None:
             names = self.fit.problem.row_names
             facts["could bind"] = shortened([names[row] for row in self.possible_rows])
-        if self._has_set:
+        if self.noise is not None:
+            facts["allows for"] = str(self.noise)
+        if self.is_empty:
+            facts["θ"] = "an empty region says nothing about the objective"
+        elif self._has_set:
             facts["true θ is in"] = repr(self.parameter_set).replace("Parameter set", "a set")
         return facts
 
@@ -173,9 +185,10 @@ def uncertainty(
     *,
     symmetric: bool = False,
     progress: bool = True,
+    independent: bool = False,
     **options: Any,
 ) -> Any:
-    r"""IL with confidence sets for the decision z₀ and for θ, when observations are z₀ plus independent noise.
+    r"""IL with confidence sets for the decision z₀ and for θ, when observations are z₀ plus noise.
 
     .. math:: |z_j - \bar x_j| \le t_{K-1,\ 1 - (1 - \text{level}) / 2n}\ s_j / \sqrt{K}
 
@@ -183,6 +196,8 @@ def uncertainty(
     at z₀, and so of those that can bind in the region. This asks nothing of the geometry, so it is as
     valid at a vertex as on a face. For a convex problem, the set for θ is every θ with an optimum in
     the box.
+
+    The box is widened for serial correlation, rounding and one-sided noise, where the rows show them.
 
     Parameters
     ----------
@@ -201,6 +216,9 @@ def uncertainty(
         are few observations.
     progress : bool
         Whether a stage that takes over two seconds shows a bar.
+    independent : bool
+        True says that the rows are in no order of time, so that a sorted table does not count as
+        serially correlated.
     **options
         These go to :func:`solve_il`.
 
@@ -217,23 +235,23 @@ def uncertainty(
     """
     if not 0 < as_number(level, "level", 0, 1) < 1:
         raise InputError("level must be strictly between 0 and 1, such as 0.95.")
-    resamples, (_, deadline) = (
-        as_count(resamples, "resamples"),
-        start_clock(options.get("time_limit")),
-    )
+    resamples = as_count(resamples, "resamples")
+    _, deadline = start_clock(options.get("time_limit"))
     with reporting("Fitting", progress):
         if isinstance(problem, Sequence):
             from ilcore.inference.history_uncertainty import history_uncertainty
 
-            return history_uncertainty(X, problem, level, options)
+            return history_uncertainty(X, problem, level, independent, options)
         fit = solve_il(X, problem, **options)
-    data = as_matrix(X, problem.observed_names, "uncertainty")
+    options["missing"] = missing_rule(X, options.get("missing"))
+    data = as_cells(X, problem.observed_names, options["missing"], "uncertainty")
     if len(data) < FEWEST_OBSERVATIONS:
         raise InputError(
             f"A confidence region needs at least {FEWEST_OBSERVATIONS} observations, and there are {len(data)}."
         )
+    noise = assess_noise(sample_of(data), problem.walls_near(fit.z), independent)
     skewness = None if symmetric else _skewness(data, problem.observed_names)
-    lower, upper = mean_box(fit.mean, len(data) * data.var(axis=0), len(data), level, skewness)
+    lower, upper = noise.box(fit.mean, np.nanvar(data, axis=0), level, skewness)
 
     possible = None
     if isinstance(problem, LinearProblem):
@@ -249,66 +267,32 @@ def uncertainty(
         is_empty = _is_beyond(fit, lower, upper, deadline)
 
     with reporting("Resampling", progress, resamples) as bar:
-        refit = _resample_fitter(fit, deadline, options)
-        rng = np.random.default_rng(seed)
+        bindings = resampled_bindings(fit, data, noise, seed, deadline, options)
         binds = np.zeros(len(problem.row_names))
         done = 0
-        while done < resamples and time.monotonic() < deadline:
-            binding = refit(data[rng.integers(len(data), size=len(data))])
-            if binding is not None:
-                binds[list(binding)] += 1
-                done += 1
-                bar.update()
+        for binding in islice(bindings, resamples):
+            binds[list(binding)] += 1
+            done += 1
+            bar.update()
     frequency = pd.Series(
         binds / (done or np.nan), list(problem.row_names), name="binding_frequency"
     )
     left = max(deadline - time.monotonic(), 0)
     return Uncertainty(
-        fit, level, lower, upper, is_empty, frequency, done, possible, left, progress
+        fit, level, lower, upper, is_empty, frequency, done, possible, left, progress, noise
     )
-
-
-def _is_convex(problem: Problem) -> bool:
-    """Asked so that a linear problem does not load CasADi."""
-    return not isinstance(problem, LinearProblem) and isinstance(problem, ilcore.ConvexProblem)
-
-
-def _resample_fitter(
-    fit: Fit, deadline: float, options: Record
-) -> Callable[[Array], Sequence[int] | None]:
-    """From a resample to the rows that bind in its fit; None if time runs out."""
-    problem = fit.problem
-
-    def from_scratch(X: Array) -> Sequence[int] | None:
-        refit = _refit(X, problem, deadline, options)
-        return None if refit is None else refit.binding_rows
-
-    if not problem.row_names:
-        return lambda X: ()
-    if not _is_convex(problem):
-        return from_scratch
-    from ilcore.convex.confidence.resampling import Refitter
-
-    refitter = Refitter(fit, options.get("solver", "auto"))
-
-    def from_the_fit(X: Array) -> Sequence[int] | None:
-        loss = make_loss(X, problem.observed_names, options.get("loss", "l2"), fit.weights)
-        with suppress(OutOfTime):
-            return refitter.binding_rows(loss, deadline)
-        return None
-
-    return from_the_fit if refitter.applies else from_scratch
 
 
 def _skewness(data: Array, names: Sequence[str]) -> Array:
     """Each variable's, with a warning if one is plainly more than the intervals allow for."""
-    centred, spread = data - data.mean(axis=0), data.std(axis=0)
-    varies = spread > 1e-12 * np.abs(data).max(axis=0)
+    centred = data - np.nanmean(data, axis=0)
+    spread = np.nanstd(data, axis=0)
+    varies = spread > 1e-12 * np.nanmax(np.abs(data), axis=0)
     scores = centred / np.where(varies, spread, 1)
-    skewness = np.where(varies, (scores * scores**2).mean(axis=0), 0)
+    skewness = np.where(varies, np.nanmean(scores * scores**2, axis=0), 0)
     # The mean's own skewness falls as 1/√K, so with enough observations none is too much.
     strong = np.flatnonzero(np.abs(skewness) > max(_MOST_SKEW, np.sqrt(len(data)) / 8))
-    chances = scipy.stats.skewtest(data[:, strong]).pvalue if len(strong) else []
+    chances = scipy.stats.skewtest(data[:, strong], nan_policy="omit").pvalue if len(strong) else []
     if plain := [
         names[j] for j, chance in zip(strong.tolist(), chances) if chance < 0.01 / len(names)
     ]:
@@ -323,23 +307,8 @@ def _skewness(data: Array, names: Sequence[str]) -> Array:
 def _is_beyond(fit: Fit, lower: Array, upper: Array, deadline: float) -> bool:
     """Whether the nearest optimal point is further from the mean than any corner of the box."""
     is_nearest = fit.loss == "l2" and np.ptp(fit.weights) == 0 and fit.status != "time_limit"
-    nearest = fit if is_nearest else _refit(fit.mean, fit.problem, deadline, {})
+    nearest = fit if is_nearest else refit(fit.mean, fit.problem, deadline, {})
     reach = np.linalg.norm(np.maximum(upper - fit.mean, fit.mean - lower))
     return nearest is not None and bool(
         np.linalg.norm(fit.problem.observed_part(nearest.z) - fit.mean) > reach + 1e-5
     )
-
-
-def _refit(X: Array, problem: Problem, deadline: float, options: Record) -> Fit | None:
-    """IL again, without the warnings already given; None if time runs out."""
-    options = options | {"time_limit": deadline - time.monotonic()}
-    if options["time_limit"] <= 0:
-        return None
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            fit = solve_il(X, problem, **options)
-    except SolverError:
-        if time.monotonic() < deadline:
-            raise
-        return None
-    return None if fit.status == "time_limit" else fit

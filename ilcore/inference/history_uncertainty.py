@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from ilcore.convex.classical import solve_ico
+from ilcore.convex.classical import solve_ico, whole_history
 from ilcore.convex.confidence.history_set import HistoryConfidenceSet
 from ilcore.convex.lists import match_problems, space_of
 from ilcore.convex.problem import ConvexProblem
+from ilcore.core.noise.allowance import Noise
 from ilcore.core.observations import Observations
 from ilcore.core.parameter_set import range_record
 from ilcore.core.problem import Problem
@@ -38,6 +39,11 @@ class HistoryUncertainty(Summarised):
     parameter_set: HistoryConfidenceSet
 
     @property
+    def noise(self) -> Noise:
+        """The serial correlation, rounding and one-sided noise that the set allows for."""
+        return self.parameter_set.noise
+
+    @property
     def theta_ranges(self) -> pd.DataFrame:
         """The least and the greatest value of each weight in the set, to first order."""
         return self.parameter_set.ranges()
@@ -51,7 +57,12 @@ class HistoryUncertainty(Summarised):
     def to_dict(self) -> Record:
         """As JSON values, by name. An infinite end of a range is None."""
         dimension = self.parameter_set.dimension
-        return {"level": self.level, "theta_dimension": dimension} | range_record(self.theta_ranges)
+        content = {
+            "level": self.level,
+            "noise": list(self.noise.found),
+            "theta_dimension": dimension,
+        }
+        return content | range_record(self.theta_ranges)
 
     def _title(self) -> str:
         return f"{100 * self.level:g}% confidence set for θ from {self.fit.count:,} observations"
@@ -60,7 +71,7 @@ class HistoryUncertainty(Summarised):
         facts = {
             "θ": shown_vector(self.fit.theta),
             "true θ is in": repr(self.parameter_set).replace("Parameter set", "a set"),
-            "assumes": "that the rows are independent, and that their noise has mean 0",
+            "allows for": str(self.noise),
         }
         if len(self.parameter_set.constant_parts):
             facts["unidentifiable"] = self.parameter_set.describe_constant_parts()
@@ -68,10 +79,15 @@ class HistoryUncertainty(Summarised):
 
 
 def history_uncertainty(
-    X: Observations, problems: Sequence[Problem], level: float, options: dict[str, Any]
+    X: Observations,
+    problems: Sequence[Problem],
+    level: float,
+    independent: bool,
+    options: dict[str, Any],
 ) -> HistoryUncertainty:
     """ICO with its confidence set. The ``options`` go to :func:`solve_ico`."""
-    data, matched = match_problems(X, problems, "uncertainty")
+    history = whole_history(X, problems, options.pop("missing", None))
+    data, matched = match_problems(*history, "uncertainty")
     if not isinstance(matched[0], ConvexProblem):
         raise InputError(
             "uncertainty takes one LinearProblem, and not a list. For linear problems that change "
@@ -81,6 +97,6 @@ def history_uncertainty(
         raise InputError("The confidence set for a list of problems needs loss='l2'.")
     fit = solve_ico(data, matched, **options)
     objectives = HistoryConfidenceSet(
-        data, matched, space_of(matched), fit.theta, level, fit.weights
+        data, matched, space_of(matched), fit.theta, level, fit.weights, independent
     )
     return HistoryUncertainty(fit, level, objectives)

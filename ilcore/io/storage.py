@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import ilcore
-from ilcore.core.observations import as_matrix
+from ilcore.core.noise.allowance import Noise
+from ilcore.core.observations import with_missing
 from ilcore.core.problem import Multipliers, Problem
 from ilcore.core.results import ClassicalFit, Fit, Path
 from ilcore.core.saving import FORMAT, NAMED_FORMAT, SHARED_FORMAT
@@ -93,7 +94,7 @@ def _unpack_named(content: Record) -> object:
     if kind == "learned":
         return LearnedModel(**model_arguments(content))
     fits, labels = _unpack_fits(content), np.array(content["labels"], np.intp)
-    X = as_matrix(content["X"], fits[0].problem.variable_names, "")
+    X = np.asarray(with_missing(content["X"], fits[0].problem.variable_names, "skip"))
     if len(X) != len(labels) or np.bincount(labels).tolist() != [fit.count for fit in fits]:
         raise InputError("its labels do not match its observations and fits.")
     values = content["own"] | {"X": X, "labels": labels, "fits": fits, "status": content["status"]}
@@ -108,6 +109,8 @@ def _unpack_fits(content: Record) -> tuple[Fit, ...]:
     problems = _unpack_problems(content["problems"])
     for fit, scatter in zip(content["fits"], content.get("scatters", ())):
         fit["scatter"] = scatter
+    for fit, noise in zip(content["fits"], content.get("noises", ())):
+        fit["sample"] = noise and Noise.from_record(noise)
     fits = tuple(_unpack_fit(fit, problems) for fit in content["fits"])
     for fit in fits:
         fit.verify()

@@ -11,7 +11,8 @@ import numpy as np
 
 from ilcore.core.engine import Solver
 from ilcore.core.loss import LossName, make_loss
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.noise.allowance import sample_of
+from ilcore.core.observations import Missing, Observations, whole_rows
 from ilcore.core.problem import warn_if_far
 from ilcore.core.results import ClassicalFit
 from ilcore.errors import InfeasibleError, InputError
@@ -31,6 +32,7 @@ def solve_ilo(
     *,
     weights: Vector | None = None,
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> ClassicalFit:
     r"""Classical inverse linear optimization: one objective, and an optimal decision for each observation.
 
@@ -51,6 +53,8 @@ def solve_ilo(
         "auto" projects directly; a named solver gets each face as a Pyomo model.
     loss, weights, time_limit
         As in :func:`solve_il`.
+    missing : "skip" or "zero", optional
+        As in :func:`solve_il`, but "skip" leaves out each row that has an empty cell, with a warning.
 
     Returns
     -------
@@ -70,7 +74,7 @@ def solve_ilo(
     started, deadline = start_clock(time_limit)
     if not isinstance(problem, LinearProblem):
         raise InputError("solve_ilo takes a LinearProblem.")
-    observations = as_matrix(X, problem.variable_names, "ILO")
+    observations = whole_rows(X, problem.variable_names, missing, "ILO")[0]
     mean, variance = observations.mean(axis=0), observations.var(axis=0)
     warn_if_far(problem, mean, variance)
     faces = _Faces(observations, problem, loss, weights, solver)
@@ -94,6 +98,7 @@ def solve_ilo(
         relevant=tuple(range(len(problem.A))),
         solver=faces.solver,
         seconds=time.monotonic() - started,
+        sample=sample_of(observations),
     )
     fit.verify()
     return fit

@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from ilcore.core.noise.one_sided import Walls
 from ilcore.core.parameter_set import NonnegativeSet, ParameterSet, SignedSet
 from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
@@ -272,6 +273,10 @@ class LinearProblem(Problem):
         if objectives is None:
             raise InfeasibleError(f"No {self.theta} objective makes this point optimal.")
         return objectives
+
+    def walls_near(self, z: Array) -> Walls:
+        live = self.region.live
+        return Walls(z, self.slacks(z)[live], self.G[live])
 
     def rows_within(self, lower: Array, upper: Array) -> tuple[int, ...]:
         return BoxedRegion(self.region, lower, upper).binding_rows()

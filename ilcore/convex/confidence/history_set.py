@@ -7,9 +7,11 @@ It inverts the likelihood-ratio test of nonlinear regression (Seber and Wild, *N
 
 with d the free entries of θ. Real noise differs between variables and is correlated within a row,
 so s² and the degrees of freedom of F come from the sandwich estimate, with each row as a cluster,
-by Satterthwaite's approximation. The rows are taken to be independent.
+by Satterthwaite's approximation. Serial correlation of the residuals inflates the threshold, and
+rounding or one-sided noise adds the bias that each could leave.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -17,7 +19,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from ilcore.convex.confidence.history_noise import history_noise
 from ilcore.convex.confidence.tested_set import UNBOUNDED, TestedSet
+from ilcore.convex.confidence.walls import walls_near
 from ilcore.convex.fitting.estimator import has_flat_objective
 from ilcore.convex.fitting.gauss_newton import step_metric
 from ilcore.convex.fitting.misfit import Misfit, Trial
@@ -26,6 +30,7 @@ from ilcore.convex.lists import instances_of, rows_by_problem
 from ilcore.convex.problem import ConvexProblem
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.loss import SquaredLoss
+from ilcore.core.noise.allowance import Noise
 from ilcore.core.observations import Centroid
 from ilcore.numerics.cones import split_space
 from ilcore.support.checks import Array
@@ -54,7 +59,9 @@ class HistoryConfidenceSet(TestedSet):
         theta: Array,
         level: float,
         weights: Array | None = None,
+        independent: bool = False,
     ) -> None:
+        self._is_independent = independent
         self.level = level
         self._X = X
         self._weights = np.ones(X.shape[1]) if weights is None else weights
@@ -71,6 +78,14 @@ class HistoryConfidenceSet(TestedSet):
         super().__init__(misfit, theta, problems[0].parameter_names)
 
     @cached_property
+    def noise(self) -> Noise:
+        """What the residuals show of serial correlation, rounding and one-sided noise."""
+        optima = self._centre.optima
+        instances = self.misfit.instances
+        walls = [walls_near(each, optimum.x) for each, optimum in zip(instances, optima)]
+        return history_noise(self._X, [walls[k] for k in self._block_of], self._is_independent)
+
+    @cached_property
     def threshold(self) -> float:
         """By how much a member's D may exceed the estimate's. It is infinite without spare data."""
         space = self.misfit.space
@@ -81,7 +96,15 @@ class HistoryConfidenceSet(TestedSet):
         rows = roots[:, None] * jacobian.reshape(-1, size, space.size)[self._block_of]
         free = (space.lower < space.upper).sum() - len(space.constant_parts) - (not space.has_scale)
         least = self.misfit.resolution * errors.size
-        return max(_critical_value(errors, rows, int(free), self.level), least)
+        noise = self.noise
+        squares = (errors**2).sum(axis=0)
+        inflation = np.average(
+            len(errors) / noise.counts, weights=squares if squares.any() else None
+        )
+        by_chance = inflation * _critical_value(errors, rows, int(free), self.level)
+        biases = noise.steps / 2 + np.maximum(noise.below, noise.above)
+        by_bias = len(errors) * self._weights @ biases**2
+        return max((math.sqrt(by_chance) + math.sqrt(by_bias)) ** 2, least)
 
     def _passes(self, trial: Trial) -> bool:
         return trial.excess <= self._centre.excess + self.threshold

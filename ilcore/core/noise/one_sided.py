@@ -1,0 +1,71 @@
+"""Noise that stays on the feasible side of a constraint, so that its mean is not the decision.
+
+Noise that is centred on a point of the boundary leaves the region about half of the time. When people
+record only feasible decisions, the true one lies at the edge of the data or a little beyond it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ilcore.support.checks import Array
+
+# Noise that is centred on the boundary is outside in over a third of rows, even if it is skewed.
+_MOST_OUTSIDE = 0.1
+# The chance of missing a constraint that the observations do crowd against.
+_MISS = 0.005
+_MOST_GAP_SHARE = 0.5
+# The decision may lie this share of the data's range beyond it, and more in a small sample.
+_LEAST_MARGIN = 0.5
+_SMALL_SAMPLE_MARGIN = 7.0
+
+
+class Walls(NamedTuple):
+    """Inequalities near a ``point``, to first order: ``slacks + normals @ (x − point) ≥ 0``."""
+
+    point: Array
+    slacks: Array
+    normals: Any  # an array, dense or sparse
+
+
+def one_sided_reach(X: Array, walls: Walls, steps: Array, counts: Array) -> tuple[Array, Array]:
+    """How far below and above its mean each variable's true value may be; 0 where the noise is centred.
+
+    ``steps`` are those of the rounding, and ``counts`` the effective sample sizes.
+    """
+    mean = np.nanmean(X, axis=0)
+    deviations = np.nan_to_num(X - mean)
+    spread = np.ptp(deviations, axis=0)
+    margin = spread * np.clip(_SMALL_SAMPLE_MARGIN / counts, _LEAST_MARGIN, 1.0)
+    # People round down to stay feasible, which costs half a step more than plain rounding.
+    margin += steps / 2
+    below = margin - deviations.min(axis=0)
+    above = margin + deviations.max(axis=0)
+
+    at_mean = walls.slacks + walls.normals @ (mean - walls.point)
+    middle = walls.normals @ (above - below) / 2
+    is_near = at_mean + middle <= abs(walls.normals) @ (above + below + steps) / 2
+    normals = walls.normals[np.flatnonzero(is_near)]
+    slacks = at_mean[is_near] + (normals @ deviations.T).T
+    # Fine rounding can take a feasible decision just outside.
+    rounding = np.minimum(steps / 2, deviations.std(axis=0) / 4) + 1e-9 * (np.abs(mean) + spread)
+    allowed = abs(normals) @ rounding
+
+    is_outside = slacks < -allowed
+    is_wall = slacks.max(axis=0) > allowed + 1e-9 * np.abs(mean).max()
+    if is_outside.any(axis=1).mean() > _MOST_OUTSIDE:
+        # Some constraints are broken freely, but others, such as x ≥ 0, may never be.
+        is_wall &= ~is_outside.any(axis=0) & _is_crowded(slacks, counts.min())
+    # A wall pushes the observations along its normal, so the decision lies the other way.
+    is_lifted = (normals > 0).T @ is_wall.astype(float) > 0
+    is_lowered = (normals < 0).T @ is_wall.astype(float) > 0
+    return np.where(is_lifted, below, 0.0), np.where(is_lowered, above, 0.0)
+
+
+def _is_crowded(slacks: Array, count: float) -> Array:
+    """Whether each column's least slack is as near to 0 as it is under a density that starts there.
+
+    Under a flat density, the least value over the median is Beta(1, K/2 − 1).
+    """
+    share = min(1 - _MISS ** (1 / max(count / 2 - 1, 1)), _MOST_GAP_SHARE)
+    return slacks.min(axis=0) <= share * np.median(slacks, axis=0) + 1e-9 * np.ptp(slacks, axis=0)
