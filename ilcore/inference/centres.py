@@ -1,17 +1,21 @@
 """IL on many subsets of one set of observations, under one clock."""
 
+import copy
 import hashlib
 import time
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ilcore.core.engine import Engine, Solver, engine_kind
 from ilcore.core.loss import LossName, make_loss
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.noise.allowance import sample_of
+from ilcore.core.observations import Missing, Observations, as_cells
 from ilcore.core.problem import Problem, warn_if_far
 from ilcore.core.results import Fit
 from ilcore.core.search import fit_il, search_il
+from ilcore.inference.filling import filled_in_time
 from ilcore.support.checks import Array, Indices, Vector
 from ilcore.support.clock import start_clock
 
@@ -30,7 +34,10 @@ def scale_of(weights: Array, loss: str) -> Array:
 
 
 class Centres:
-    """The checked observations ``X``, and the optimal point nearest to any of their subsets."""
+    """The checked observations ``X``, and the optimal point nearest to any of their subsets.
+
+    ``cells`` has NaN where a cell is skipped, and ``X`` has a stand-in from ``fill`` there.
+    """
 
     def __init__(
         self,
@@ -41,12 +48,15 @@ class Centres:
         weights: Vector | None,
         solver: Solver,
         time_limit: float | None,
+        missing: Missing = None,
+        fill: Callable[[Array], Array] = filled_in_time,
     ) -> None:
         started, self.deadline = start_clock(time_limit)
         self._search_ends = started + _SEARCH_SHARE * (self.deadline - started)
         self._kind, self._solver = engine_kind(problem), solver
         problem.require_all_observed(purpose)
-        self.X = as_matrix(X, problem.variable_names, purpose)
+        self.cells = as_cells(X, problem.variable_names, missing, purpose)
+        self.X = fill(self.cells) if np.isnan(self.cells).any() else self.cells
         whole = make_loss(self.X, problem.variable_names, loss, weights)
         warn_if_far(problem, whole.mean, whole.scatter / whole.count)
         self.problem, self.loss, self.weights = problem, loss, whole.weights
@@ -58,11 +68,18 @@ class Centres:
         self.was_cut_short = self.was_cut_short or time.monotonic() > self._search_ends
         return self.was_cut_short
 
+    def with_weights(self, weights: Array) -> "Centres":
+        """The same observations and clock, under other weights."""
+        other = copy.copy(self)
+        other.weights = weights
+        other._known = {}
+        return other
+
     def centre(self, rows: Indices) -> Array:
         """IL's point for these rows, as quickly as it can be had."""
         key = hashlib.blake2b(rows.tobytes()).digest()
         if key not in self._known:
-            engine = self._engine(rows)
+            engine = self._engine(self.X[rows])
             engine.thorough = False
             self._known[key] = search_il(engine).z
         return self._known[key]
@@ -70,7 +87,7 @@ class Centres:
     def fits(self, labels: Indices) -> tuple[Fit, ...]:
         """IL's verified answer for the rows of each label."""
         parts = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
-        fits = tuple(fit_il(self._engine(rows)) for rows in parts)
+        fits = tuple(self._fit(rows) for rows in parts)
         self.was_cut_short |= any(fit.status == "time_limit" for fit in fits)
         return fits
 
@@ -78,9 +95,18 @@ class Centres:
         """The loss of each of these rows at each point."""
         return distances(self.X[rows], points, self.loss, self.weights)
 
-    def _engine(self, rows: Indices) -> Engine:
-        X = self.X[rows]
-        loss = make_loss(X, self.problem.variable_names, self.loss, self.weights)
+    def _fit(self, rows: Indices) -> Fit:
+        cells = self.cells[rows]
+        # A variable that this part never shows takes one stand-in, too few for any claim about θ.
+        is_unseen = np.isnan(cells).all(axis=0)
+        cells[0, is_unseen] = self.X[rows[0], is_unseen]
+        engine = self._engine(cells)
+        engine.X = self.X[rows]
+        engine.sample = sample_of(cells)
+        return fit_il(engine)
+
+    def _engine(self, X: Array) -> Engine:
+        loss = make_loss(X, self.problem.variable_names, self.loss, self.weights, skips=True)
         engine = self._kind(self.problem, loss, self._solver, X)
         engine.deadline = self.deadline
         return engine

@@ -1,6 +1,7 @@
 """The moments in an ordered history at which the decision changed."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,16 +12,18 @@ import pandas as pd
 
 from ilcore.core.engine import Solver
 from ilcore.core.loss import LossName
-from ilcore.core.observations import Observations
+from ilcore.core.observations import Missing, Observations
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
 from ilcore.errors import InputError
 from ilcore.inference.centres import Centres, scale_of
 from ilcore.inference.dates import dates_of, dates_record, shown_date
+from ilcore.inference.drift import steps_beat_drift
+from ilcore.inference.holds import plan_means, plan_starts
 from ilcore.inference.parts import NOISE_NOT_ASSESSED, Parts, noise_box, relation
 from ilcore.inference.shifts import find_shifts, untied, varying
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import Record, Vector, as_count, as_number
+from ilcore.support.checks import Array, Record, Vector, as_count, as_number
 from ilcore.support.clock import time_limited
 
 MEANINGS = {
@@ -31,6 +34,9 @@ MEANINGS = {
 # Above this, a series wanders so slowly that its stretches can pass for changes.
 _WANDERS = 0.7
 _MOST_LISTED = 10
+# Identical rows count as one held plan if their runs are typically no longer than this.
+_LONGEST_HOLD = 10
+_FEWEST_PLANS = 3
 
 
 def what_changed(before: Fit, after: Fit) -> str:
@@ -55,12 +61,19 @@ class Changes(Parts):
 
     ``status`` is "complete", or "time_limit" if changes may be missing or misdated. ``correlation`` is
     the most that was allowed for between one row and the next. ``dates`` has one entry for each row.
+    ``caveat`` says why ``false_alarm`` does not hold for this series, and is empty if it does.
     """
 
     kind, part = "changes", "stretch"
     false_alarm: float
     correlation: float
     dates: pd.Index | None = None
+    caveat: str = ""
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the stated rate of false alarms holds for this series."""
+        return not self.caveat
 
     @property
     def points(self) -> list[int]:
@@ -92,7 +105,12 @@ class Changes(Parts):
 
     def to_dict(self) -> Record:
         dates = None if self.dates is None else [self._date(row) for row in self.points]
-        return self._own() | {"points": self.points, "dates": dates, "changed": list(self.verdicts)}
+        calibration = {"is_calibrated": self.is_calibrated, "caveat": self.caveat}
+        return (
+            self._own()
+            | calibration
+            | {"points": self.points, "dates": dates, "changed": list(self.verdicts)}
+        )
 
     def _date(self, row: int) -> str:
         assert self.dates is not None
@@ -100,7 +118,12 @@ class Changes(Parts):
 
     def _own(self) -> Record:
         dates = None if self.dates is None else dates_record(self.dates)
-        return {"false_alarm": self.false_alarm, "correlation": self.correlation, "dates": dates}
+        return {
+            "false_alarm": self.false_alarm,
+            "correlation": self.correlation,
+            "dates": dates,
+            "caveat": self.caveat,
+        }
 
     def _title(self) -> str:
         cut = ", when the time limit came" if self.status == "time_limit" else ""
@@ -113,12 +136,10 @@ class Changes(Parts):
             facts[f"row {row}{date}"] = MEANINGS[verdict]
         if len(self.points) > _MOST_LISTED:
             facts["and"] = f"{len(self.points) - _MOST_LISTED} more"
-        facts["false alarms"] = f"in at most {100 * self.false_alarm:g}% of steady histories"
-        if self.correlation > _WANDERS:
-            facts["false alarms"] = (
-                f"not under control: each row follows the last closely (correlation {self.correlation:.2f}), "
-                "so drift and sudden changes are hard to tell apart"
-            )
+        if self.is_calibrated:
+            facts["false alarms"] = f"in at most {100 * self.false_alarm:g}% of steady histories"
+        else:
+            facts["false alarms"] = f"not under control: {self.caveat}"
         if self.points and not isinstance(self.problem, LinearProblem):
             facts["objectives"] = NOISE_NOT_ASSESSED
         return facts
@@ -136,13 +157,16 @@ def find_changes(
     weights: Vector | None = None,
     solver: Solver = "auto",
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> Changes:
     r"""Split an ordered history into stretches, each with one optimal decision behind it.
 
     .. math:: x^k = z_s + \text{noise} \quad \text{for } t_s \le k < t_{s+1}
 
     The points :math:`t_s` come from rank tests that allow for correlation between one row and the next.
-    They depend neither on units nor on the loss. Each :math:`z_s` is then IL's.
+    They depend neither on units nor on the loss. Each :math:`z_s` is then IL's. A plan that is held
+    for some rows counts once. Where slow noise could have made the changes, they are kept, but
+    ``is_calibrated`` is false.
 
     Parameters
     ----------
@@ -157,7 +181,7 @@ def find_changes(
         The most that the chance of reporting any change in a steady history may be.
     shortest : int
         The fewest rows in a stretch, at least 3.
-    loss, weights, solver, time_limit
+    loss, weights, solver, time_limit, missing
         As in :func:`solve_il`.
 
     Returns
@@ -173,7 +197,7 @@ def find_changes(
     ([40, 80], ('decision', 'objective'))
     """
     level, shortest = as_false_alarm(false_alarm), as_count(shortest, "shortest", 3)
-    centres = Centres(X, problem, "find_changes", loss, weights, solver, time_limit)
+    centres = Centres(X, problem, "find_changes", loss, weights, solver, time_limit, missing)
     count = len(centres.X)
     if count < 2 * shortest:
         raise InputError(
@@ -183,19 +207,51 @@ def find_changes(
     moments = dates_of(X, dates, problem.variable_names)
     if moments is not None and len(moments) != count:
         raise InputError(f"There are {len(moments)} dates for {count} observations.")
-    varies = varying(centres.X)
-    points, rho = list[int](), np.zeros(1)
-    if varies.any():
-        series = untied(centres.X[:, varies], np.random.default_rng(0))
-        points, rho = find_shifts(series, level, shortest, centres.is_late)
+    points, rho, caveat = _change_points(centres.X, level, shortest, centres.is_late)
     labels = np.searchsorted(points, np.arange(count), side="right")
     fits = centres.fits(labels)
     return Changes(
-        X=centres.X,
+        X=centres.cells,
         labels=labels,
         fits=fits,
         status="time_limit" if centres.was_cut_short else "complete",
         false_alarm=level,
-        correlation=float(rho.max()),
+        correlation=rho,
         dates=moments,
+        caveat=caveat,
     )
+
+
+def _change_points(
+    X: Array, level: float, shortest: int, is_late: Callable[[], bool]
+) -> tuple[list[int], float, str]:
+    """The first rows of new stretches, the correlation allowed for, and any caveat on the rate."""
+    X = X[:, varying(X)]
+    if not X.size:
+        return [], 0.0, ""
+    starts = plan_starts(X, longest=_LONGEST_HOLD)
+    plans = plan_means(X, starts)
+    if len(plans) < len(X):
+        shortest = max(_FEWEST_PLANS, math.ceil(shortest * len(plans) / len(X)))
+    if len(plans) < 2 * shortest:
+        return [], 0.0, ""
+    series = untied(plans, np.random.default_rng(0))
+    points, rho = find_shifts(series, level, shortest, is_late)
+    caveat = calibration_caveat(plans, points, float(rho.max()), level)
+    return starts[points].tolist(), float(rho.max()), caveat
+
+
+def calibration_caveat(X: Array, points: Sequence[int], correlation: float, level: float) -> str:
+    """Why the changes at these rows may be false alarms more often than ``level``; empty if they are not."""
+    if correlation > _WANDERS:
+        return (
+            f"each row follows the last closely (correlation {correlation:.2f}), so drift and sudden "
+            "changes are hard to tell apart"
+        )
+    if not points:
+        return ""
+    if len(plan_starts(X, fewest=2)) < len(X):
+        return "values repeat exactly, so a change cannot be told from a plan that was held"
+    if not steps_beat_drift(X, points, level):
+        return "noise that drifts slowly could have made these changes, and the series cannot rule that out"
+    return ""

@@ -1,23 +1,28 @@
 """Several decisions behind one set of observations: k-means whose centres are optimal points."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from ilcore.core.engine import Solver
 from ilcore.core.loss import LossName
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.observations import Missing, Observations, as_matrix
 from ilcore.core.problem import Problem
 from ilcore.core.summaries import shortened, shown
 from ilcore.errors import InputError
 from ilcore.inference.centres import Centres, distances, scale_of
+from ilcore.inference.filling import filled_from_neighbours
+from ilcore.inference.holds import plan_starts
+from ilcore.inference.lloyd import alternate, centres_of, random_starts
 from ilcore.inference.parts import NOISE_NOT_ASSESSED, Parts, relation
+from ilcore.inference.scales import nearest_cluster, within_spread
 from ilcore.inference.valleys import (
     MOST_GROUPS,
+    SMALLEST_GROUP,
     all_separate,
     find_clusters,
     independent_rows,
@@ -32,9 +37,12 @@ FEWEST_TO_CHOOSE = 10
 _MOST_GIVEN = 100
 # Starts are compared on this many rows, and the best goes on with all of them.
 _SAMPLE = 5_000
-_MOST_ROUNDS = 100
 # Two clusters are two groups if this share of their rows are nearest to their own cluster's optimal point.
 _LEAST_KEPT = 0.8
+# The nearest decisions stand for the clusters if they put this share of the rows alike.
+_SAME_SPLIT = 0.95
+# Spreads within this factor of each other differ by little more than their sampling error.
+_ALIKE_SPREADS = 1.5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,12 +51,14 @@ class Groups(Parts):
 
     ``status`` is "local", since a better split may exist, or "time_limit". ``separate`` says whether
     the observations thin out between each two groups. ``clusters`` is how many such clusters were
-    found, and None if the number of groups was given.
+    found, and None if the number of groups was given. If ``by_cluster``, the loss's own distance would
+    mix the clusters up, so each observation is with its nearest cluster and not its nearest decision.
     """
 
     kind, part = "groups", "group"
     separate: bool
     clusters: int | None = None
+    by_cluster: bool = False
 
     @cached_property
     def objectives(self) -> pd.DataFrame:
@@ -68,8 +78,11 @@ class Groups(Parts):
         return self._pairs("shared")
 
     def assign(self, X: Observations) -> Indices:
-        """The group of each new observation: that of the nearest decision."""
+        """The group of each new observation: that of the nearest decision, or cluster if ``by_cluster``."""
         rows = as_matrix(X, self.problem.variable_names, "assign")
+        if self.by_cluster:
+            known = filled_from_neighbours(self.X) if np.isnan(self.X).any() else self.X
+            return nearest_cluster(rows, known, self.labels)
         points = np.array([fit.z for fit in self.fits])
         return distances(rows, points, **self._measure()).argmin(axis=1)
 
@@ -83,7 +96,7 @@ class Groups(Parts):
         return [(a, b) for a, b in np.argwhere(self.objectives == kind).tolist() if a < b]
 
     def _own(self) -> Record:
-        return {"separate": self.separate, "clusters": self.clusters}
+        return {"separate": self.separate, "clusters": self.clusters, "by_cluster": self.by_cluster}
 
     def _title(self) -> str:
         return f"{len(self)} group(s) in {len(self.X):,} observations: {self.status}"
@@ -93,6 +106,11 @@ class Groups(Parts):
             "distance": f"{shown(self.distance)} ({self.fits[0].loss})",
             "groups": self._basis(),
         }
+        if self.by_cluster:
+            facts["labels"] = (
+                "by the nearest cluster, since the nearest decision would mix the clusters up. The "
+                "variables may be on unlike scales: see weights."
+            )
         if len(self) > 1:
             for kind, label in (("shared", "share an objective"), ("possible", "may share one")):
                 facts[label] = shortened([f"{a} and {b}" for a, b in self._pairs(kind)]) or "no two"
@@ -134,6 +152,7 @@ def solve_groups(
     seed: int = 0,
     starts: int = 4,
     time_limit: float | None = None,
+    missing: Missing = None,
 ) -> Groups:
     r"""Split the observations into groups, each with one optimal decision behind it.
 
@@ -149,8 +168,8 @@ def solve_groups(
         The constraints, which all groups have in common.
     groups : int, optional
         G, up to 100. By default it is the number of clusters with a dip in density between each two, up
-        to 20, which takes at least 10 observations.
-    loss, weights, solver, time_limit
+        to 20, which takes at least 10 observations. It does not depend on the variables' units.
+    loss, weights, solver, time_limit, missing
         As in :func:`solve_il`.
     seed : int
         The same seed gives the same answer.
@@ -175,48 +194,122 @@ def solve_groups(
     """
     count = None if groups is None else as_count(groups, "groups", 1)
     rng, starts = np.random.default_rng(as_count(seed, "seed")), as_count(starts, "starts")
-    centres = Centres(X, problem, "solve_groups", loss, weights, solver, time_limit)
-    everything = np.arange(len(centres.X))
+    centres = Centres(
+        X,
+        problem,
+        "solve_groups",
+        loss,
+        weights,
+        solver,
+        time_limit,
+        missing,
+        filled_from_neighbours,
+    )
     _require_enough(centres.X, count)
-    sample = _sample(centres.X, count or 1, rng)
-    # Here Euclidean distance weighs the variables as the loss does.
-    scale = scale_of(centres.weights, loss)
-    drawn = centres.X[sample] - centres.X[sample[0]]
-    counted = independent_rows(drawn)
-    space = without_rounding(drawn[counted], rng) * scale
+    sample = _Sample(centres, count or 1, rng)
     start_seed = int(rng.integers(2**31))
 
     clusters = None
+    by_cluster = False
     if count is None:
-        rows, first = sample[counted], find_clusters(space, start_seed, centres.is_late)
-        clusters, first = int(first.max()) + 1, _told_apart(centres, rows, first)
-    else:
-        rows, first = sample, k_means(drawn * scale, count, start_seed, 10)
-    wanted = count or int(first.max()) + 1
-    ends = [_alternate(centres, sample, _centres_of(centres, rows, first), wanted)]
-    for points in _random_starts(centres, sample, wanted, starts if wanted > 1 else 0, rng):
-        end = _alternate(centres, sample, points, wanted)
-        # Cutting a long cluster in two can lower D by more than setting a small one apart does.
-        if count is not None or (len(end[2]) == wanted and all_separate(space, end[1][counted])):
-            ends.append(end)
-    _, labels, points = min(ends, key=lambda end: (-len(end[2]), end[0]))
-    if len(sample) < len(everything):
-        _, labels, points = _alternate(centres, everything, points, wanted)
-    if count is not None and len(points) < count and not centres.was_cut_short:
-        raise InputError(
-            f"The observations are nearest to only {len(points)} distinct optimal point(s), so they "
-            f"cannot form {count} groups. Ask for fewer, or check the constraints."
+        found = find_clusters(sample.space, start_seed, centres.is_late)
+        clusters = int(found.max()) + 1
+        first = _told_apart(_in_units_of_noise(centres, sample, found), sample.counted, found)
+        labels = _nearest_decisions(centres, sample, sample.counted, first, starts, rng)
+        is_same = (
+            labels.max() == first.max() and _agreement(labels[sample.counted], first) >= _SAME_SPLIT
         )
+        by_cluster = not is_same
+        if by_cluster:
+            labels = nearest_cluster(centres.X, centres.X[sample.counted], first)
+            labels = np.unique(labels, return_inverse=True)[1]
+    else:
+        scale = scale_of(centres.weights, loss)
+        first = k_means(sample.drawn * scale, count, start_seed, 10)
+        labels = _nearest_decisions(centres, sample, sample.rows, first, starts, rng, count)
+        if labels.max() + 1 < count and not centres.was_cut_short:
+            raise InputError(
+                f"The observations are nearest to only {labels.max() + 1} distinct optimal point(s), so "
+                f"they cannot form {count} groups. Ask for fewer, or check the constraints."
+            )
     labels = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
     fits = centres.fits(labels)
     return Groups(
-        X=centres.X,
+        X=centres.cells,
         labels=labels,
         fits=fits,
         status="time_limit" if centres.was_cut_short else "local",
-        separate=all_separate(space, labels[sample[counted]]),
+        separate=clusters is not None or sample.is_separate(labels),
         clusters=clusters,
+        by_cluster=by_cluster,
     )
+
+
+class _Sample:
+    """The ``rows`` on which splits are compared, and the ``counted`` ones that are evidence of clusters.
+
+    ``drawn`` has the first as offsets from one of them. ``space`` has the second, spread over their
+    rounding steps.
+    """
+
+    def __init__(self, centres: Centres, count: int, rng: np.random.Generator) -> None:
+        X = centres.X
+        self.rows = _sample(X, count, rng)
+        self.drawn = X[self.rows] - X[self.rows[0]]
+        is_new_plan = np.zeros(len(X), bool)
+        is_new_plan[plan_starts(X)] = True
+        plans = np.flatnonzero(is_new_plan[self.rows])
+        if len(plans) < SMALLEST_GROUP:
+            plans = np.arange(len(self.rows))
+        counted = plans[independent_rows(self.drawn[plans])]
+        self.counted = self.rows[counted]
+        self.space = without_rounding(self.drawn[counted], rng)
+        self._scale = scale_of(centres.weights, centres.loss)
+
+    def is_separate(self, labels: Indices) -> bool:
+        """Whether the observations thin out between each two groups, given every row's label."""
+        return all_separate(self.space * self._scale, labels[self.counted])
+
+
+def _nearest_decisions(
+    centres: Centres,
+    sample: _Sample,
+    rows: Indices,
+    first: Indices,
+    starts: int,
+    rng: np.random.Generator,
+    count: int | None = None,
+) -> Indices:
+    """Every row's label under the best end of Lloyd's method, from the ``first`` labels of these rows."""
+    wanted = count or int(first.max()) + 1
+    ends = [alternate(centres, sample.rows, centres_of(centres, rows, first), wanted)]
+    for points in random_starts(centres, sample.rows, wanted, starts if wanted > 1 else 0, rng):
+        end = alternate(centres, sample.rows, points, wanted)
+        labels = np.zeros(len(centres.X), np.intp)
+        labels[sample.rows] = end[1]
+        # Cutting a long cluster in two can lower D by more than setting a small one apart does.
+        if count is not None or (len(end[2]) == wanted and sample.is_separate(labels)):
+            ends.append(end)
+    _, labels, points = min(ends, key=lambda end: (-len(end[2]), end[0]))
+    if len(sample.rows) < len(centres.X):
+        labels = alternate(centres, np.arange(len(centres.X)), points, wanted)[1]
+    return labels
+
+
+def _agreement(labels: Indices, others: Indices) -> float:
+    """The share of rows that two splits put alike, under the best match of their groups."""
+    table = np.zeros((labels.max() + 1, others.max() + 1))
+    np.add.at(table, (labels, others), 1)
+    return float(table[linear_sum_assignment(table, maximize=True)].sum() / len(labels))
+
+
+def _in_units_of_noise(centres: Centres, sample: _Sample, labels: Indices) -> Centres:
+    """The search with each variable weighted by its spread within the clusters, unless it nearly is."""
+    spread = within_spread(sample.space, labels)
+    weighted = (spread * scale_of(centres.weights, centres.loss))[np.ptp(sample.space, axis=0) > 0]
+    if not labels.any() or weighted.max() <= _ALIKE_SPREADS * weighted.min():
+        return centres
+    return centres.with_weights((spread.min() / spread) ** (2 if centres.loss == "l2" else 1))
 
 
 def _require_enough(X: Array, count: int | None) -> None:
@@ -246,10 +339,6 @@ def _sample(X: Array, count: int, rng: np.random.Generator) -> Indices:
     return np.union1d(rng.choice(len(X), _SAMPLE, replace=False), _distinct_rows(X, count)[:count])
 
 
-def _centres_of(centres: Centres, rows: Indices, labels: Indices) -> Array:
-    return np.array([centres.centre(rows[labels == label]) for label in np.unique(labels)])
-
-
 def _told_apart(centres: Centres, rows: Indices, labels: Indices) -> Indices:
     """These clusters, with any two joined whose optimal points differ only within the noise."""
     for a, b in combinations(range(labels.max() + 1), 2):
@@ -263,58 +352,3 @@ def _told_apart(centres: Centres, rows: Indices, labels: Indices) -> Indices:
             joined = np.unique(np.where(labels == b, a, labels), return_inverse=True)[1]
             return _told_apart(centres, rows, joined)
     return labels
-
-
-def _random_starts(
-    centres: Centres, rows: Indices, count: int, starts: int, rng: np.random.Generator
-) -> Iterator[Array]:
-    """k-means++, with each chosen observation moved to its nearest optimal point."""
-    for _ in range(starts):
-        chances, points = np.ones(len(rows)), list[Array]()
-        while len(points) < count and chances.any():
-            if centres.is_late():
-                return
-            row = rng.choice(rows, 1, p=chances / chances.sum())
-            gaps = centres.distances(rows, centres.X[row])[:, 0]
-            chances = np.minimum(chances, gaps) if points else gaps
-            points.append(centres.centre(row))
-        yield np.array(points)
-
-
-def _alternate(
-    centres: Centres, rows: Indices, points: Array, count: int
-) -> tuple[float, Indices, Array]:
-    """Lloyd's method from these points: D, the labels and the points at which it ends."""
-    labels, refills = np.zeros(0, np.intp), count
-    for _ in range(_MOST_ROUNDS):
-        gaps = centres.distances(rows, points)
-        # Points that differ only by rounding are one point, and must not share out its rows.
-        nearest = (gaps <= gaps.min(axis=1, keepdims=True) * (1 + 1e-9)).argmax(axis=1)
-        used, nearest = np.unique(nearest, return_inverse=True)
-        points, least = points[used], gaps.min(axis=1)
-        is_settled, labels = np.array_equal(nearest, labels), nearest
-        if centres.is_late():
-            break
-        if (
-            len(points) < count
-            and refills
-            and (extra := _another_point(centres, rows, least)) is not None
-        ):
-            points, refills = np.vstack([points, extra]), refills - 1
-        elif is_settled:
-            break
-        else:
-            points = _centres_of(centres, rows, labels)
-    return float(least.sum()), labels, points
-
-
-def _another_point(centres: Centres, rows: Indices, least: Array) -> Array | None:
-    """An optimal point that is nearer to some observation than its group's is."""
-    order = np.argsort(-least, kind="stable")
-    for index in order[np.unique(np.geomspace(1, len(order), 20).astype(int)) - 1]:
-        if centres.is_late():
-            break
-        point = centres.centre(rows[[index]])
-        if centres.distances(rows[[index]], point[None])[0, 0] < least[index] * (1 - 1e-4) - 1e-12:
-            return point
-    return None

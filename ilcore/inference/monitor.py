@@ -13,6 +13,8 @@ from ilcore.core.results import Fit
 from ilcore.core.search import fit_il
 from ilcore.errors import InputError
 from ilcore.inference.changes import MEANINGS, as_false_alarm, what_changed
+from ilcore.inference.drift import slow_noise_evidence, steps_beat_drift
+from ilcore.inference.holds import plan_means, plan_starts
 from ilcore.inference.shifts import (
     best_split,
     correlation,
@@ -25,6 +27,12 @@ from ilcore.support.checks import Array, Vector, as_count
 
 # Below this many standard errors, a shift is not worth the full test.
 _SCREEN = 3.5
+_FEWEST_COUNTED = 50
+# A change must be too sharp for slow noise, unless this many rows before it show no such noise.
+_FEWEST_FOR_WHITE = 100
+_WHITE_EVIDENCE = 1.0
+# That test is made again at every row, which is about this many independent tries.
+_REPEATED_LOOKS = 20
 
 
 class Change(NamedTuple):
@@ -50,6 +58,7 @@ class ChangeMonitor:
 
     It keeps the last ``window`` rows, and a :class:`Centroid` of the earlier ones since the last change.
     The test grows slowly stricter, so that ``false_alarm`` is for a whole steady stream of any length.
+    A plan that is held for some rows counts once.
 
     Parameters
     ----------
@@ -119,23 +128,37 @@ class ChangeMonitor:
 
     def _split(self) -> int | None:
         """Where in the window a change began, if one did."""
-        X, shortest = self._recent, self.shortest
-        X = X[:, varying(X)]
-        if len(X) < 2 * shortest or not X.size:
+        X = self._recent[:, varying(self._recent)]
+        if len(X) < 2 * self.shortest or not X.size:
             return None
-        X = untied(X, np.random.default_rng(self.count))
-        if (split := _likeliest(X, shortest)) is None:
+        starts = plan_starts(X, fewest=2)
+        plans = plan_means(X, starts)
+        if len(plans) < 2 * self.shortest:
             return None
-        # The chances at all rows then sum to a finite total, since Σ 1/(k·log²k) does.
-        total = max(self.count, 50) * math.log(max(self.count, 50)) ** 2 / 4
-        if (
-            surprise(X, split, correlation(np.split(X, [split])), total, shortest)
-            > self.false_alarm
-        ):
+        split = self._split_of_plans(untied(plans, np.random.default_rng(self.count)))
+        return None if split is None else int(starts[split])
+
+    def _split_of_plans(self, X: Array) -> int | None:
+        shortest = self.shortest
+        split = _likeliest(X, shortest)
+        if split is None:
+            return None
+        # The p-values at all rows then sum to a finite total, since Σ 1/(k·log²k) does.
+        count = max(self.count, _FEWEST_COUNTED)
+        total = count * math.log(count) ** 2 / 4
+        rho = correlation(np.split(X, [split]))
+        if surprise(X, split, rho, total, shortest) > self.false_alarm:
             return None
         # A change only two rows old can already pass, dated too early. It waits for its full stretch.
         split = best_split(X, split, 1)
-        return split if shortest <= split <= len(X) - shortest else None
+        if not shortest <= split <= len(X) - shortest:
+            return None
+        is_white = split >= _FEWEST_FOR_WHITE and slow_noise_evidence(X[:split]) < _WHITE_EVIDENCE
+        return (
+            split
+            if is_white or steps_beat_drift(X, [split], self.false_alarm / _REPEATED_LOOKS)
+            else None
+        )
 
     def __repr__(self) -> str:
         steady = self._earlier.count + len(self._recent)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ilcore.core.intervals import FEWEST_OBSERVATIONS, mean_box
+from ilcore.core.intervals import FEWEST_OBSERVATIONS
+from ilcore.core.noise.allowance import Noise
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit, Path
 from ilcore.core.saving import pack_fits, write_json
@@ -30,7 +31,9 @@ def noise_box(fit: Fit) -> Array:
     """Half the width, by variable, of a 99% confidence box for the mean of a fit's observations."""
     if fit.count < FEWEST_OBSERVATIONS or fit.scatter is None:
         return np.full(len(fit.z), np.inf)
-    return mean_box(fit.mean, fit.scatter, fit.count, _LEVEL)[1] - fit.mean
+    noise = fit.noise or Noise.independent(fit.count, len(fit.mean))
+    lower, upper = noise.box(fit.mean, fit.scatter / fit.count, _LEVEL)
+    return np.maximum(upper - fit.mean, fit.mean - lower)
 
 
 def relation(first: Fit, second: Fit) -> str:
@@ -95,7 +98,10 @@ class Parts(Summarised):
         if as_count(part, self.part) >= len(self):
             raise InputError(f"There is no {self.part} {part}: they go from 0 to {len(self) - 1}.")
         chosen = np.flatnonzero(self.labels == part)
-        return pd.DataFrame(self.X[chosen], chosen, list(self.problem.variable_names))
+        table = pd.DataFrame(self.X[chosen], chosen, list(self.problem.variable_names))
+        if np.isnan(self.X).any():
+            table.attrs["missing"] = "skip"
+        return table
 
     def solve_gil(self, part: int, *arguments: Any, **options: Any) -> Fit:
         """:func:`ilcore.solve_gil` on one part's rows, with the same loss and weights."""
@@ -137,4 +143,10 @@ class Parts(Summarised):
         raise NotImplementedError
 
     def _measure(self) -> Record:
-        return {"loss": self.fits[0].loss, "weights": self.fits[0].weights}
+        first = self.fits[0]
+        weights = first.weights
+        if first.loss == "l2":
+            # A fit's weights carry the share of each column that is present.
+            present = np.count_nonzero(~np.isnan(self.X[self.labels == 0]), axis=0)
+            weights = weights * (first.count / np.maximum(present, 1))
+        return {"loss": first.loss, "weights": weights}

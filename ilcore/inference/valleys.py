@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import betainc
 from threadpoolctl import ThreadpoolController
 
+from ilcore.inference.scales import standardised, whitening
 from ilcore.support.checks import Array, Indices
 
 SMALLEST_GROUP = 3
@@ -23,6 +24,14 @@ _SHALLOWEST = 0.4
 # The search gives up after this many more pieces have shown no more clusters.
 _PATIENCE = 3
 _MOST_COPIES = 7
+# A mixture tries up to this many more components than there are clusters so far.
+_MIXTURE_PATIENCE = 3
+# A mixture is free to turn its cut, and each is one more chance to split a single cloud.
+_FIRST_MIXTURE_LEVEL = _LEVEL / 10
+_MIXTURE_STARTS = 2
+_MIXTURE_ROWS = 1_000
+# With fewer rows for each coordinate of a mean, a mixture can find a gap in pure noise.
+_ROWS_PER_PARAMETER = 8
 
 
 def independent_rows(X: Array) -> Indices:
@@ -53,7 +62,7 @@ def _rounding_step(column: Array) -> float:
     )
 
 
-def are_separate(first: Array, second: Array) -> bool:
+def are_separate(first: Array, second: Array, level: float = _LEVEL) -> bool:
     """Whether the points thin out between the two sets, along the line that joins their means."""
     if min(len(first), len(second)) < SMALLEST_GROUP:
         return False
@@ -62,7 +71,7 @@ def are_separate(first: Array, second: Array) -> bool:
     # A valley counts only if the two sets lie on its two sides.
     strays = (order[: len(first)] >= len(first)).sum()
     is_sorted = strays <= min(len(first), len(second)) / 4
-    return bool(is_sorted) and _valley_chance(positions[order], len(first)) < _LEVEL
+    return bool(is_sorted) and _valley_chance(positions[order], len(first)) < level
 
 
 def _positions(own: Array, other: Array) -> Array:
@@ -121,10 +130,44 @@ def _scikit_learn() -> tuple[Any, ThreadpoolController]:
 
 
 def find_clusters(X: Array, seed: int, is_late: Callable[[], bool]) -> Indices:
-    """Labels of the most clusters with valleys between them all.
+    """Labels of the most clusters with valleys between them all, whatever the variables' units.
 
-    k-means cuts the data into more and more pieces, and pieces with no valley between them are joined.
+    k-means proposes round clusters, and then those that are round in their own covariance. A Gaussian
+    mixture proposes slanted ones.
     """
+    space = standardised(X)
+    best = _most_clusters(space, seed, is_late)
+    if best.max():
+        rounder = _most_clusters(space @ whitening(space, best), seed, is_late)
+        best = max(best, rounder, key=np.max)
+    pieces = best.max() + 2
+    while pieces <= min(best.max() + _MIXTURE_PATIENCE + 1, MOST_GROUPS) and not is_late():
+        if len(X) < _ROWS_PER_PARAMETER * pieces * X.shape[1]:
+            break
+        labels = _mixture(space, pieces, seed)
+        level = _LEVEL if best.max() else _FIRST_MIXTURE_LEVEL
+        labels = _joined(space @ whitening(space, labels), labels, level)
+        if labels.max() > best.max():
+            best = labels
+        pieces += 1
+    return best
+
+
+def _mixture(X: Array, count: int, seed: int) -> Indices:
+    """The labels of a Gaussian mixture whose components share their covariance."""
+    from sklearn.mixture import GaussianMixture
+
+    mixture = GaussianMixture(
+        count, covariance_type="tied", n_init=_MIXTURE_STARTS, random_state=seed
+    )
+    # A mixture that has not converged is still a proposal.
+    with warnings.catch_warnings(action="ignore"), _scikit_learn()[1].limit(limits=1):
+        labels = mixture.fit(X[:: 1 + len(X) // _MIXTURE_ROWS]).predict(X)
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _most_clusters(X: Array, seed: int, is_late: Callable[[], bool]) -> Indices:
+    """k-means cuts the data into more and more pieces, and pieces with no valley between them are joined."""
     best, gained_at = np.zeros(len(X), np.intp), 1
     for pieces in range(2, min(len(X) // SMALLEST_GROUP, MOST_GROUPS + _PATIENCE) + 1):
         if (
@@ -139,14 +182,14 @@ def find_clusters(X: Array, seed: int, is_late: Callable[[], bool]) -> Indices:
     return best
 
 
-def _joined(X: Array, labels: Indices) -> Indices:
+def _joined(X: Array, labels: Indices, level: float = _LEVEL) -> Indices:
     parts = {label: np.flatnonzero(labels == label) for label in np.unique(labels).tolist()}
     apart: set[tuple[int, int]] = set()
     while len(parts) > 1:
         means = {label: X[rows].mean(axis=0) for label, rows in parts.items()}
         pairs = set(combinations(sorted(parts), 2)) - apart
         for a, b in sorted(pairs, key=lambda p: (((means[p[0]] - means[p[1]]) ** 2).sum(), p)):
-            if not are_separate(X[parts[a]], X[parts[b]]):
+            if not are_separate(X[parts[a]], X[parts[b]], level):
                 parts[max(parts) + 1] = np.append(parts[a], parts[b])
                 del parts[a], parts[b]
                 break

@@ -100,6 +100,14 @@ def _unpack_named(content: Record) -> object:
     values = content["own"] | {"X": X, "labels": labels, "fits": fits, "status": content["status"]}
     if kind == "groups":
         return ilcore.Groups(**values)
+    if "caveat" not in values:
+        from ilcore.inference.changes import calibration_caveat
+
+        # Earlier releases did not check their rate against slow noise.
+        points = (np.flatnonzero(np.diff(labels)) + 1).tolist()
+        values["caveat"] = calibration_caveat(
+            X, points, values["correlation"], values["false_alarm"]
+        )
     return ilcore.Changes(
         **values | {"dates": values["dates"] and dates_from_record(values["dates"])}
     )

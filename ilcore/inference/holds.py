@@ -1,0 +1,48 @@
+"""Plans that are held: a run of identical rows is one decision, and not many that agree."""
+
+import numpy as np
+
+from ilcore.support.checks import Array, Indices
+
+# Runs that are typically longer than a month of days are stretches without noise.
+LONGEST_HOLD = 31
+# Fewer runs than this cannot show whether they are held plans or stretches without noise.
+FEWEST_HOLDS = 5
+# Holding must explain this share of all pairs of neighbours, beyond what rounding repeats by chance.
+_LEAST_HELD_SHARE = 0.25
+# Rows this many mean runs apart are seldom of the same plan.
+_RUNS_APART = 3
+
+
+def plan_starts(X: Array, fewest: int = FEWEST_HOLDS, longest: int = LONGEST_HOLD) -> Indices:
+    """The first row of each held plan. If no variable is held, that is every row.
+
+    A variable is held if it has at least ``fewest`` runs, typically of at most ``longest`` rows.
+    """
+    starts = np.arange(len(X))
+    repeats = X[1:] == X[:-1]
+    for j in np.flatnonzero(repeats.sum(axis=0) > _LEAST_HELD_SHARE * len(X)).tolist():
+        own = np.append(0, np.flatnonzero(~repeats[:, j]) + 1)
+        if max(fewest, 2) <= len(own) < len(starts) and _is_held(X[:, j], own, longest):
+            starts = own
+    return starts
+
+
+def _is_held(column: Array, starts: Indices, longest: int) -> bool:
+    count = len(column)
+    lengths = np.diff(starts, append=count)
+    if np.median(lengths) > longest:
+        return False
+    lag = min(round(_RUNS_APART * lengths.mean()), count - lengths.min(), 3 * count // 4)
+    by_chance = np.mean(column[lag:] == column[:-lag])
+    return bool(1 - len(starts) / count - by_chance > _LEAST_HELD_SHARE)
+
+
+def plan_means(X: Array, starts: Indices) -> Array:
+    """One row for each plan."""
+    if len(starts) == len(X):
+        return X
+    lengths = np.diff(starts, append=len(X))
+    # Measured from each plan's first row, so that a held value stays exactly as it is.
+    offsets = X - np.repeat(X[starts], lengths, axis=0)
+    return X[starts] + np.add.reduceat(offsets, starts) / lengths[:, None]
