@@ -129,8 +129,8 @@ def with_missing(X: Observations, names: Sequence[str], missing: Missing) -> Obs
     _require_complete(np.where(is_empty, 0.0, values), names)
     if missing == "zero":
         return np.where(is_empty, 0.0, values)
-    if is_empty.all(axis=0).any():
-        unseen = [name for name, empty in zip(names, is_empty.all(axis=0)) if empty]
+    unseen = [names[j] for j in np.flatnonzero(is_empty.all(axis=0))]
+    if unseen:
         raise InputError(
             f"Every cell of {listed(unseen)} is empty, so there is nothing to fit it to. "
             "If empty cells mean 0, pass missing='zero' (--missing zero)."
@@ -150,7 +150,7 @@ def whole_rows(
 ) -> tuple[Array, Mask]:
     """The rows that have every cell, and which those are, for a model with a decision for each row."""
     values = as_cells(X, names, missing, purpose)
-    is_whole = ~np.isnan(values).any(axis=1)
+    is_whole = np.count_nonzero(np.isnan(values), axis=1) == 0
     if not is_whole.any():
         raise InputError(
             "Every row has an empty cell. solve_il fits such rows, and this model cannot."

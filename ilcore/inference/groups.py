@@ -261,6 +261,10 @@ class _Sample:
         plans = np.flatnonzero(is_new_plan[self.rows])
         if len(plans) < SMALLEST_GROUP:
             plans = np.arange(len(self.rows))
+        # A stand-in is a copy of a neighbour's value, and copies pass for clusters.
+        is_whole = ~np.isnan(centres.cells[self.rows[plans]]).any(axis=1)
+        if is_whole.sum() >= FEWEST_TO_CHOOSE:
+            plans = plans[is_whole]
         counted = plans[independent_rows(self.drawn[plans])]
         self.counted = self.rows[counted]
         self.space = without_rounding(self.drawn[counted], rng)

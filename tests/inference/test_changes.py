@@ -1,5 +1,6 @@
 """find_changes and ChangeMonitor on histories whose truth is known."""
 
+import json
 import pickle
 
 import casadi as ca
@@ -12,7 +13,7 @@ from problems import square
 
 import ilcore
 from ilcore import ChangeMonitor, InputError, find_changes
-from ilcore.experiments import draw_noise
+from ilcore.experiments import UNTIDY_NOISES, draw_noise
 
 
 def history(levels, lengths, noise=0.1, seed=0, **kind):
@@ -146,3 +147,55 @@ def test_one_variable_comes_as_a_series():
     series = pd.Series(history([[0], [4]], [25, 15])[:, 0], DAYS)
     found = find_changes(series, ilcore.LinearProblem([[1]], [0], upper=4))
     assert (found.points, found.to_dict()["dates"]) == ([25], ["2024-03-26"])
+
+
+def untidy(kind, seed, count=120):
+    return UNTIDY_NOISES[kind](np.random.default_rng(seed), square(), np.array([0, 2]), 0.1, count)
+
+
+def test_under_slow_noise_a_rate_is_seldom_claimed_for_a_false_alarm():
+    results = [find_changes(untidy("slow under white", seed), square()) for seed in range(60)]
+    assert sum(bool(found.points) and found.is_calibrated for found in results) <= 6
+    doubtful = next(found for found in results if not found.is_calibrated)
+    assert "drifts slowly" in repr(doubtful) and "%" not in repr(doubtful)
+    assert doubtful.to_dict()["is_calibrated"] is False
+
+
+def test_a_plain_change_keeps_its_rate():
+    for seed in range(10):
+        found = find_changes(history([[0, 2], [0, 2.4]], [60, 60], seed=seed), square())
+        assert found.points and found.is_calibrated and "at most 5%" in repr(found)
+
+
+def test_a_saved_result_keeps_its_caveat_and_an_older_one_gains_it(tmp_path):
+    results = (find_changes(untidy("slow under white", seed), square()) for seed in range(60))
+    next(found for found in results if not found.is_calibrated).save(path := tmp_path / "c.json")
+    assert not ilcore.load(path).is_calibrated
+    content = json.loads(path.read_text())
+    del content["own"]["caveat"]
+    path.write_text(json.dumps(content))
+    assert not ilcore.load(path).is_calibrated
+
+
+@pytest.mark.parametrize("kind", ["held for 5 rows", "slow under white"])
+def test_held_plans_and_slow_noise_seldom_set_off_the_monitor(kind):
+    def alarms(X):
+        monitor = ChangeMonitor(square())
+        return any(monitor.update(x) for x in X)
+
+    assert sum(alarms(untidy(kind, seed)) for seed in range(10)) <= 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_change_among_held_plans_is_found_at_its_first_row(seed):
+    lengths = np.random.default_rng(seed).integers(3, 9, 60)
+    X = np.repeat(history([[0, 1], [0, 3]], [40, 20], seed=seed), lengths, axis=0)
+    found = find_changes(X, square())
+    monitor = ChangeMonitor(square())
+    assert found.points == [lengths[:40].sum()] and found.is_calibrated
+    assert [change.point for x in X if (change := monitor.update(x))] == found.points
+
+
+def test_long_exact_runs_are_changes_with_no_rate():
+    found = find_changes(np.repeat(history([[0, 2]], [8]), 14, axis=0), square())
+    assert found.points and not found.is_calibrated and "held" in repr(found)

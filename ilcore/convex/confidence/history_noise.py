@@ -16,6 +16,8 @@ _FALSE_ALARM = 0.02
 _MOST_BIAS = 3**0.5
 # Residuals this small beside the data are the solver's own error.
 _EXACT = 1e-6
+# Some θ may fit this many distinct rounded rows exactly. More than that were not rounded.
+_MOST_FITTED_BY_CHANCE = 3
 
 
 def history_noise(X: Array, walls: Sequence[Walls], independent: bool) -> Noise:
@@ -31,7 +33,9 @@ def history_noise(X: Array, walls: Sequence[Walls], independent: bool) -> Noise:
         found.append(CORRELATION)
     # Noise of over half a step spreads the rounding errors evenly, and they then have no bias.
     steps = rounding_steps(X)
-    steps[(sizes > steps / 2) | (sizes == 0)] = 0.0
+    steps[sizes > steps / 2] = 0.0
+    is_chance_fit = len(np.unique(X, axis=0)) <= _MOST_FITTED_BY_CHANCE
+    steps[sizes == 0] = np.minimum(steps[sizes == 0], 1.0) if is_chance_fit else 0.0
     if steps.any():
         found.append(ROUNDING)
     bias = np.zeros(len(sizes))

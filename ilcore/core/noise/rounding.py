@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ilcore.support.checks import Array
+from ilcore.support.checks import Array, Mask
 
 # The steps that people round to, times a power of ten, largest first.
 _ROUND_STEPS = (5.0, 2.5, 2.0, 1.0)
@@ -44,7 +44,7 @@ def _common_step(row: Array) -> float:
     return step
 
 
-def _is_multiple(X: Array, steps: Array | float) -> Array:
+def _is_multiple(X: Array, steps: Array | float) -> Mask:
     multiples = X / steps
     return np.nanmax(np.abs(multiples - np.rint(multiples)), axis=0) <= _OFF_GRID
 
