@@ -195,7 +195,9 @@ def scaled_for_data(
     at_data = typical_lengths(np.array(lengths), space.term_scale)
     # A gradient that vanishes near the data says where the data lie, and nothing of the scale.
     ratios = np.maximum(at_data / space.term_scale, 1 / _MOST_OVERSTATED)
-    if ratios.max() <= _MOST_OVERSTATED * max(ratios.min(), 1.0):
+    functions = instances[0].functions
+    curved = ratios[~functions.is_affine[functions.terms]]
+    if not len(curved) or curved.max() <= _MOST_OVERSTATED * max(curved.min(), 1.0):
         return space
     return space.with_term_scale(space.term_scale * ratios)
 

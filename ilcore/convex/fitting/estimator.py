@@ -41,8 +41,10 @@ from ilcore.support.clock import OutOfTime
 MAX_UNKNOWNS = 200_000
 # The Jacobian of all the optima with respect to θ is dense: 400 MB at this many entries.
 MAX_JACOBIAN_ENTRIES = 50_000_000
-# The KKT program needs third derivatives of curved terms, which take minutes at a few hundred variables.
+# The KKT program needs third derivatives of curved terms, which take minutes at a few hundred variables,
+# or at a few dozen in dense expressions.
 _MOST_CURVED_KKT_VARIABLES = 60
+_MOST_CURVED_KKT_OPERATIONS = 1_500
 # A direction is flat if its curvature is below this share of the largest.
 _FLAT_CURVATURE = 1e-8
 # A lower bound counts as reached within this share of D.
@@ -92,6 +94,9 @@ class Estimator:
         unknowns = sum(instance.size + instance.can_bind.sum() for instance in instances)
         is_small = functions.size <= most and unknowns <= MAX_UNKNOWNS
         self.uses_kkt = is_flat and is_small and space is None
+        if self.uses_kkt and not is_affine:
+            operations = problems[0].formulation.given.expand().n_instructions()
+            self.uses_kkt = operations <= _MOST_CURVED_KKT_OPERATIONS
         if not (self.uses_kkt and is_affine):
             misfit = Misfit(instances, losses, self.space, settings, is_flat and breaks_ties)
             self.multistart = Multistart(misfit, deadline)
