@@ -62,6 +62,9 @@ def diet(
     find: Annotated[
         str | None, Option(metavar="WORDS", help="Search USDA's foods and their codes.")
     ] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of a workbook to read.")
+    ] = None,
 ) -> None:
     """Turn a client's food diary into a path of diets, as plain advice."""
     if example or template:
@@ -82,7 +85,7 @@ def diet(
     if report and (suffix not in (".html", ".htm", ".csv") or report.resolve() == diary.resolve()):
         raise InputError("--report must end in .html or .csv, and must not be the diary itself.")
     plan = ilcore.diet.recommend(
-        ilcore.diet.read_diary(diary, person, unit=unit, decimal=decimal),
+        ilcore.diet.read_diary(diary, person, unit=unit, decimal=decimal, sheet=sheet),
         regimen,
         prefer or (),
         exclude or (),

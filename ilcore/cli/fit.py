@@ -4,21 +4,23 @@ import json
 import re
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
 from typer import Argument, Option
 from typer.core import TyperCommand
 
 import ilcore
-from ilcore.errors import InputError
-from ilcore.support.checks import Record
+from ilcore.errors import InputError, SolverError
+from ilcore.support.checks import Record, warn
 from ilcore.support.clock import start_clock
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ilcore.core.observations import Missing
 
 
 class FitCommand(TyperCommand):
@@ -38,7 +40,7 @@ class FitCommand(TyperCommand):
 def fit(
     problem: Annotated[Path, Argument(help="An MPS or LP file, gzipped or not.")],
     observations: Annotated[
-        Path, Argument(help="A CSV or xlsx file with a column for each variable.")
+        Path, Argument(help="A CSV, xlsx or Parquet file of decisions, in wide or long format.")
     ],
     model: Annotated[str, Option(help="il, gil, mgil or ilo.")] = "il",
     r: Annotated[int | None, Option("-r", help="How many relevant constraints bind.")] = None,
@@ -78,6 +80,16 @@ def fit(
         bool | None, Option("--day-first/--month-first", help="For dates such as 01/02/2024.")
     ] = None,
     seed: Annotated[int, Option(help="For the starts of --groups.")] = 0,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of a workbook to read.")
+    ] = None,
+    missing: Annotated[
+        str | None, Option(metavar="RULE", help="skip empty cells, or read them as zero.")
+    ] = None,
+    independent: Annotated[
+        bool,
+        Option("--independent", help="For --confidence: the rows are in no order of time."),
+    ] = False,
 ) -> None:
     """Learn the decision behind a spreadsheet of observations, and the objectives that explain it."""
     if save and save.resolve() in (problem.resolve(), observations.resolve()):
@@ -86,9 +98,17 @@ def fit(
         raise InputError("Choose one of --groups and --changes.")
     if not changes and (date is not None or day_first is not None):
         raise InputError("Dates are read only for --changes.")
+    if independent and confidence is None:
+        raise InputError("--independent is for the confidence sets. Add --confidence 0.95.")
     forward = ilcore.read_problem(problem, theta)
     X = ilcore.read_observations(
-        observations, forward, decimal, dates=date or changes, day_first=day_first
+        observations,
+        forward,
+        decimal,
+        dates=date or changes,
+        day_first=day_first,
+        sheet=sheet,
+        missing=cast("Missing", missing),
     )
     _, deadline = start_clock(time_limit)
     goals: Record = {"r": r, "relevant": relevant or (), "preferred": prefer or ()}
@@ -102,8 +122,9 @@ def fit(
         result = ilcore.analyse(rows, forward, model, **goals | shared())
         if confidence is None:
             return _Answer(result, None)
+        options = shared() | ({"independent": True} if independent else {})
         with _warned_already():
-            return _Answer(result, ilcore.uncertainty(rows, forward, confidence, **shared()))
+            return _Answer(result, ilcore.uncertainty(rows, forward, confidence, **options))
 
     if groups is None and not changes:
         whole = answer(X)
@@ -121,11 +142,35 @@ def fit(
         parts = ilcore.solve_groups(X, forward, _group_count(groups), seed=seed, **shared())
     asks_more = model.lower() != "il" or confidence is not None
     asks_more |= any(value not in (None, ()) for value in goals.values())
-    with _warned_already():
-        answers = [answer(parts.rows(part)) for part in range(len(parts)) if asks_more]
+    answers = _answers_in_time(parts, answer, deadline) if asks_more else []
     if save:
         ilcore.save(parts, save)
     print(_parts_as_text(parts, answers, json_output))
+
+
+def _answers_in_time(
+    parts: "ilcore.Groups | ilcore.Changes",
+    answer: Callable[["pd.DataFrame"], "_Answer"],
+    deadline: float,
+) -> list["_Answer"]:
+    """The answers for the first parts, as many as there is time for."""
+    answers = []
+    for part in range(len(parts)):
+        if time.monotonic() >= deadline:
+            break
+        try:
+            with _warned_already():
+                answers.append(answer(parts.rows(part)))
+        except SolverError:
+            if time.monotonic() < deadline:
+                raise
+    if len(answers) < len(parts):
+        warn(
+            f"The time limit left no time for the answers from {parts.part} {len(answers)} on "
+            f"({len(parts) - len(answers)} of {len(parts)}). Raise --time-limit.",
+            UserWarning,
+        )
+    return answers
 
 
 def _parts_as_text(

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +41,17 @@ def learn(
     quadratic: Annotated[
         bool, Option("--quadratic", help="Give each variable a cost a·x² + b·x.")
     ] = False,
+    sheet: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The history's sheet. A second one is the sheet to predict."),
+    ] = None,
+    predict_sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of new situations.")
+    ] = None,
+    missing: Annotated[
+        str | None,
+        Option(metavar="RULE", help="skip rows with empty cells, or read those as zero."),
+    ] = None,
 ) -> None:
     """Learn the costs behind decisions in changing situations, and predict the next ones."""
     if save and save.resolve() in [path.resolve() for path in (model, history, predict) if path]:
@@ -47,8 +59,20 @@ def learn(
     if prior and quadratic:
         raise InputError("--prior is for linear costs. With --quadratic, give --known instead.")
     problem = ilcore.read_problem(model, theta)
-    X, past = ilcore.read_history(history, problem, ignore or (), decimal)
-    new = ilcore.read_situations(predict, problem, ignore or (), decimal) if predict else []
+    # These load pandas and the solvers, which --help does without.
+    from ilcore.io.sheet_choice import choose_sheets
+    from ilcore.learning.given_sides import require_given_sides
+
+    chosen = choose_sheets(problem, history, predict, sheet or [], predict_sheet)
+    for note in chosen.notes:
+        print(note, file=sys.stderr)
+    options: Record = {"ignore": ignore or (), "decimal": decimal, "missing": missing}
+    new = []
+    if chosen.predict:
+        new = ilcore.read_situations(chosen.predict, problem, **options, sheet=chosen.predict_sheet)
+    X, past = ilcore.read_history(history, problem, **options, sheet=chosen.history_sheet)
+    # Before the fit, which may take minutes.
+    require_given_sides(past, new)
     costs = [limit for text in known or () for limit in _limits(text)]
     today = problem.objective if prior else None
     learned = ilcore.learn(

@@ -1,7 +1,9 @@
 """The dates of an ordered history."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,94 @@ import pandas as pd
 from ilcore.core.observations import Observations
 from ilcore.errors import InputError
 from ilcore.support.checks import Record
+
+# English, German, French, Spanish, Italian, Dutch and Portuguese, by how the names start.
+_MONTHS = (
+    "jan|jän|ene|gen",
+    "feb|fév|fev",
+    "mar|mär|mrz|maa|mrt",
+    "apr|avr|abr",
+    "may|mai|mag|mei",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aoû|aou|ago",
+    "sep|set",
+    "oct|okt|ott|out",
+    "nov",
+    "dec|dez|déc|dic",
+)
+_YEAR = r"(?P<year>[12]\d{3})"
+_GAP = r"[-/_,. ]*"
+_PARTS = (
+    r"(?:w|wk|week|kw|cw)[ .]*(?P<week>\d\d?)",
+    r"q(?P<quarter>[1-4])",
+    r"(?P<quarter>[1-4])q",
+    r"m(?P<month>\d\d?)",
+    r"(?P<name>[^\W\d_]{3,10})",
+)
+_PERIODS = [
+    re.compile(pattern)
+    for pattern in (
+        *(f"{_YEAR}{_GAP}{part}" for part in _PARTS),
+        *(f"{part}{_GAP}{_YEAR}" for part in _PARTS),
+        rf"{_YEAR}[-/](?P<month>\d\d?)",
+        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        # Excel's own way to show a month.
+        r"(?P<name>[^\W\d_]{3,4})(?:-| ?')(?P<year>\d\d)",
+    )
+]
+
+
+def period_start(text: object) -> datetime | None:
+    """The first day of an ISO week, a month or a quarter in text; None for anything else.
+
+    >>> [str(period_start(text).date()) for text in ("2025-W11", "Jan 2022", "Q3 2024")]
+    ['2025-03-10', '2022-01-01', '2024-07-01']
+    """
+    if not isinstance(text, str):
+        return None
+    for pattern in _PERIODS:
+        found = pattern.fullmatch(text.strip().casefold())
+        if found:
+            with suppress(ValueError):
+                return _first_day(found.groupdict())
+    return None
+
+
+def _first_day(parts: dict[str, str]) -> datetime:
+    year = datetime.strptime(parts["year"], "%Y" if len(parts["year"]) == 4 else "%y").year
+    if "week" in parts:
+        return datetime.fromisocalendar(year, int(parts["week"]), 1)
+    if "quarter" in parts:
+        return datetime(year, 3 * int(parts["quarter"]) - 2, 1)
+    if "month" in parts:
+        return datetime(year, int(parts["month"]), 1)
+    return datetime(year, month_number(parts["name"]), 1)
+
+
+def month_number(name: str) -> int:
+    """From 1 to 12; 0 if this is no month's name."""
+    for number, starts in enumerate(_MONTHS, 1):
+        if re.match(starts, name.casefold()):
+            return number
+    return 0
+
+
+def are_periods(values: Any) -> bool:
+    """Whether all are weeks, months or quarters in text."""
+    return len(values) > 0 and all(map(period_start, values))
+
+
+def in_time(dates: pd.Index) -> pd.Index:
+    """Values that compare as the dates do: periods in text become their first days."""
+    if dates.inferred_type == "string":
+        return pd.DatetimeIndex([period_start(text) for text in dates])
+    return dates
+
+
+def is_kept_as_text(values: Any) -> bool:
+    """Whether these are periods that results show as they were written. 2022-01 is a date as it is."""
+    return are_periods(values) and not all(re.fullmatch(r"\d{4}-\d\d", text) for text in values)
 
 
 def shown_date(date: object) -> str:
@@ -25,8 +115,18 @@ def dates_of(X: Observations, dates: Any, variables: Sequence[str]) -> pd.Index 
             X.index, pd.DatetimeIndex | pd.PeriodIndex
         ):
             return as_dates(X.index)
-        named = [key for key in table if str(key).casefold() == "date" and key not in variables]
-        return as_dates(table[named[0]]) if named else None
+        spare = [key for key in table if key not in variables]
+        named = [key for key in spare if str(key).casefold() == "date"]
+        if named:
+            return as_dates(table[named[0]])
+        columns = [table[key] for key in spare if np.ndim(table[key]) == 1]
+        if isinstance(X, pd.DataFrame | pd.Series):
+            columns.insert(0, X.index)
+        for column in columns:
+            # Periods that repeat, as the month of daily rows does, are no row's own date.
+            if are_periods(column) and pd.Index(column).is_unique:
+                return as_dates(column)
+        return None
     if not isinstance(dates, str):
         return as_dates(dates)
     if dates not in table:
@@ -35,18 +135,18 @@ def dates_of(X: Observations, dates: Any, variables: Sequence[str]) -> pd.Index 
 
 
 def as_dates(values: Any) -> pd.Index:
-    """Dates or numbers that rise strictly."""
+    """Dates, periods in text, or numbers, that rise strictly."""
     try:
         dates = pd.Index(values)
         if isinstance(dates, pd.PeriodIndex):
             dates = dates.to_timestamp()
-        if not pd.api.types.is_numeric_dtype(dates):
+        if not pd.api.types.is_numeric_dtype(dates) and not is_kept_as_text(dates):
             # Other spellings leave the order of day and month open.
             dates = pd.to_datetime(dates, format="ISO8601", utc=_has_zones(dates))
     except (ValueError, TypeError):
         raise InputError(
-            "The dates must be numbers, dates, or text such as 2024-03-31. Convert other text with "
-            "pandas.to_datetime, or read the file with read_observations."
+            "The dates must be numbers, dates, or text such as 2024-03-31, 2024-W13 or Mar 2024. "
+            "Convert other text with pandas.to_datetime, or read the file with read_observations."
         ) from None
     if dates.hasnans:
         raise InputError(f"Row {dates.isna().argmax()} has no date.")
@@ -64,11 +164,13 @@ def _has_zones(dates: pd.Index) -> bool:
 
 def first_out_of_order(dates: pd.Index) -> tuple[int, str] | None:
     """The first row whose date is not after the one before, and what is wrong with it."""
-    if not (faults := np.flatnonzero(dates[1:] <= dates[:-1]).tolist()):
+    moments = in_time(dates)
+    faults = np.flatnonzero(moments[1:] <= moments[:-1]).tolist()
+    if not faults:
         return None
     row = faults[0] + 1
     this, last = shown_date(dates[row]), shown_date(dates[row - 1])
-    if this == last:
+    if moments[row] == moments[row - 1]:
         return row, f"the date {this} is repeated. Keep one row for each date, or add the time."
     return (
         row,

@@ -1,35 +1,52 @@
 """A table of situations: what changed in each, and the decision taken if there was one."""
 
+import difflib
+import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
+from ilcore.core.observations import Missing
 from ilcore.errors import InputError
-from ilcore.io.observations import match_columns, variable_columns
-from ilcore.io.tables import Source, Table, fold, read_table
-from ilcore.io.tables.values import number_readings
+from ilcore.io.empty_cells import read_numbers, records_for_zero, require_rule
+from ilcore.io.long_format import PivotedTable
+from ilcore.io.model_tables import names_by_sheet, read_model_table
+from ilcore.io.names import Names
+from ilcore.io.observations import as_decisions, variable_places
+from ilcore.io.tables import Source, Table, fold
+from ilcore.io.tables.values import is_number
 from ilcore.learning.situations import LabelledProblems
 from ilcore.linear.changes import side_names
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import listed, lookup
+from ilcore.support.checks import Array, listed, lookup, warn
 
 _LABEL = re.compile(
     r"|id|index|row|no|date|time|day|week|month|quarter|year|period|situation|scenario|unnamed \d+"
 )
-_NO_BOUND = re.compile(r"[+-]?(inf|infinity|∞)|none", re.IGNORECASE)
+# In long format, an unknown name that is this like a side which the file lacks is taken for a slip.
+_NEAR_MISS = 0.8
+# Each unknown name is compared with each absent side, up to this many pairs.
+_MOST_COMPARISONS = 200_000
 
 
 def read_history(
-    source: Source, problem: LinearProblem, ignore: Iterable[str] = (), decimal: str | None = None
+    source: Source,
+    problem: LinearProblem,
+    ignore: Iterable[str] = (),
+    decimal: str | None = None,
+    *,
+    sheet: str | None = None,
+    missing: Missing = None,
 ) -> tuple[pd.DataFrame, list[LinearProblem]]:
     r"""Past decisions, and the problem that each was taken in.
 
     Parameters
     ----------
     source : path, or (name, bytes)
-        A CSV or xlsx file with a column for each variable, and one for each side that changes, named as
-        in :meth:`LinearProblem.vary`.
+        A CSV, xlsx or Parquet file with a column for each variable, and one for each side that changes,
+        named as in :meth:`LinearProblem.vary`. In long format, these names run down one column.
     problem : LinearProblem
         The model whose sides change.
     ignore : names
@@ -37,6 +54,11 @@ def read_history(
         an error, since it may be a mistyped side.
     decimal : "." or ",", optional
         Needed only if the file leaves it open.
+    sheet : str, optional
+        The sheet of a workbook to read. It is needed if several could be meant.
+    missing : "skip" or "zero", optional
+        "skip" gives NaN for an empty cell of a decision, whose row :func:`learn` then leaves out. A row
+        with an empty side is left out at once. "zero" reads blanks, dashes and absent variables as 0.
 
     Returns
     -------
@@ -51,13 +73,40 @@ def read_history(
     >>> X["x0"].tolist(), past[1].b.tolist()
     ([3.0, 5.0], [5.0])
     """
-    table = _read(source, problem, decimal)
-    problems = _problems(table, problem, ignore)
-    return variable_columns(table, problem.variable_names), problems
+    reader = _Reader(problem, ignore, missing)
+    table = reader.table(source, decimal, sheet, for_prediction=False)
+    sides = reader.side_places(table)
+    variables = variable_places(
+        table, reader.names.columns(table.header), reader.variables, missing
+    )
+    columns = [*variables.values(), *sides.values()]
+    if missing == "zero":
+        table = records_for_zero(table, columns)
+    values = read_numbers(table, columns, missing, _no_bound(sides))
+    is_known = ~np.isnan(values[:, len(variables) :]).any(axis=1)
+    if not is_known.any():
+        raise InputError(f"{table.name}: every row lacks one of {listed(sides)}.")
+    if not is_known.all():
+        lines = table.where(~is_known).lines
+        warn(
+            f"{table.name}: {len(lines):,} row(s) are left out, since a right-hand side or a bound "
+            f"is empty: {listed(lines, 6)}.",
+            UserWarning,
+        )
+        table = table.where(is_known)
+    decisions, changes = np.hsplit(values[is_known], [len(variables)])
+    X = as_decisions(decisions, list(variables), reader.variables, missing)
+    return X, _problems(table, problem, list(sides), changes)
 
 
 def read_situations(
-    source: Source, problem: LinearProblem, ignore: Iterable[str] = (), decimal: str | None = None
+    source: Source,
+    problem: LinearProblem,
+    ignore: Iterable[str] = (),
+    decimal: str | None = None,
+    *,
+    sheet: str | None = None,
+    missing: Missing = None,
 ) -> list[LinearProblem]:
     """New situations, to predict the decisions in.
 
@@ -65,8 +114,10 @@ def read_situations(
     ----------
     source : path, or (name, bytes)
         A table like that of :func:`read_history`, which needs no decisions.
-    problem, ignore, decimal
+    problem, ignore, decimal, sheet
         As in :func:`read_history`.
+    missing : "skip" or "zero", optional
+        "zero" reads blanks and dashes as 0. Otherwise they are an error: a situation needs all its values.
 
     Returns
     -------
@@ -79,54 +130,103 @@ def read_situations(
     >>> [day.b.tolist() for day in days]
     [[6.0], [9.0]]
     """
-    return _problems(_read(source, problem, decimal), problem, ignore)
+    reader = _Reader(problem, ignore, missing)
+    table = reader.table(source, decimal, sheet, for_prediction=True)
+    sides = reader.side_places(table)
+    if missing == "zero" and sides:
+        table = records_for_zero(table, sides.values())
+    values = read_numbers(table, list(sides.values()), missing, _no_bound(sides), can_skip=False)
+    return _problems(table, problem, list(sides), values)
 
 
-def _sides(problem: LinearProblem) -> list[str]:
-    return side_names((*problem.constraint_names, *problem.equality_names), problem.variable_names)
+def sheet_contents(source: Source, problem: LinearProblem) -> dict[str, set[str]]:
+    """The variables and sides that each sheet has a table of. It is empty if this is no workbook."""
+    reader = _Reader(problem, (), None)
+    return names_by_sheet(source, reader.names, set(reader.variables))
 
 
-def _read(source: Source, problem: LinearProblem, decimal: str | None) -> Table:
-    names = list(dict.fromkeys([*problem.variable_names, *_sides(problem)]))
-    expected = f"the model's names, such as {listed(names[:2] + _sides(problem)[:2])}"
-    table = read_table(source, lambda header: len(match_columns(names, header)), expected, decimal)
-    table.refuse_summaries()
-    return table
+class _Reader:
+    """Finds one model's columns in a file."""
 
+    def __init__(self, problem: LinearProblem, ignore: Iterable[str], missing: Missing) -> None:
+        require_rule(missing)
+        self.variables = problem.variable_names
+        rows = (*problem.constraint_names, *problem.equality_names)
+        self.sides = side_names(rows, self.variables)
+        self.names = Names([*self.variables, *self.sides])
+        self.ignore = {fold(name) for name in ([ignore] if isinstance(ignore, str) else ignore)}
 
-def _problems(table: Table, problem: LinearProblem, ignore: Iterable[str]) -> LabelledProblems:
-    sides, variables = _sides(problem), problem.variable_names
-    names = list(dict.fromkeys([*variables, *sides]))
-    columns = match_columns(names, table.header)
-    passed_over = {fold(name) for name in ([ignore] if isinstance(ignore, str) else ignore)}
-    matched = {index for found in columns.values() for index in found}
-    for index, title in enumerate(table.header):
-        is_label = _LABEL.fullmatch(fold(title)) or fold(title) in passed_over
-        if (
-            index not in matched
-            and not is_label
-            and any(number_readings(row[index]) for row in table.rows)
-        ):
-            try:
-                lookup(title, names, "column")
-            except InputError as error:
+    def table(
+        self, source: Source, decimal: str | None, sheet: str | None, for_prediction: bool
+    ) -> Table:
+        """The file's table, with a row for each situation."""
+        needed = self.sides if for_prediction else self.variables
+        examples = self.sides[:4] if for_prediction else [*self.variables[:2], *self.sides[:2]]
+        expected = f"the model's names, such as {listed(examples)}"
+        return read_model_table(
+            source, self.names, set(needed), expected, decimal, sheet, self.ignore, for_prediction
+        )
+
+    def side_places(self, table: Table) -> dict[str, int]:
+        """The column of each side that the table gives."""
+        columns = self.names.columns(table.header)
+        if isinstance(table, PivotedTable):
+            self._refuse_near_misses(table, [name for name in self.sides if name not in columns])
+        else:
+            self._refuse_unknown_columns(table, {c for found in columns.values() for c in found})
+        variables = set(self.variables)
+        places = {}
+        for name in self.sides:
+            if name in columns and fold(name) not in self.ignore:
+                if name in variables or len(columns[name]) > 1:
+                    raise InputError(
+                        f"{table.name}: {name!r} names more than one thing. Rename one."
+                    )
+                places[name] = columns[name][0]
+        return places
+
+    def _refuse_unknown_columns(self, table: Table, matched: set[int]) -> None:
+        for column, title in enumerate(table.header):
+            if column in matched or _LABEL.fullmatch(fold(title)) or fold(title) in self.ignore:
+                continue
+            if any(is_number(cells[column]) for cells in table.rows):
+                try:
+                    lookup(title, [*self.variables, *self.sides], "column")
+                except InputError as error:
+                    raise InputError(
+                        f"{table.name}: {error} To pass over it, ignore it by name."
+                    ) from None
+
+    def _refuse_near_misses(self, table: PivotedTable, absent: list[str]) -> None:
+        unknown = [name for name in table.unknown if fold(name) not in self.ignore]
+        for name in unknown[: _MOST_COMPARISONS // (len(absent) + 1)]:
+            close = difflib.get_close_matches(name, absent, n=1, cutoff=_NEAR_MISS)
+            if close:
                 raise InputError(
-                    f"{table.name}: {error} To pass over it, ignore it by name."
-                ) from None
-    changes = {}
-    for name in (name for name in sides if name in columns and fold(name) not in passed_over):
-        if name in variables or len(columns[name]) > 1:
-            raise InputError(f"{table.name}: {name!r} names more than one thing. Rename one.")
-        changes[name] = [
-            _value(table, row, columns[name][0], name) for row in range(len(table.rows))
-        ]
-    problems = LabelledProblems(problem.vary(changes) if changes else [problem] * len(table.rows))
+                    f"{table.name}: Unknown name: {name!r}. Did you mean {close[0]!r}? "
+                    "To pass over it, ignore it by name."
+                )
+
+
+def _no_bound(sides: dict[str, int]) -> dict[int, float]:
+    """What "none" means in each column of bounds."""
+    return {
+        column: -math.inf if name.endswith(".lower") else math.inf
+        for name, column in sides.items()
+        if name.endswith((".lower", ".upper"))
+    }
+
+
+def _problems(
+    table: Table, problem: LinearProblem, sides: list[str], values: Array
+) -> LabelledProblems:
+    if sides:
+        problems = LabelledProblems(problem.vary(pd.DataFrame(values, columns=sides)))
+    else:
+        # The file gives none of the sides, which a prediction must be able to tell.
+        same = problem.with_sides(problem.sides)
+        if same.given_sides is None:
+            same.given_sides = np.zeros(len(problem.sides), bool)
+        problems = LabelledProblems([same] * len(table.rows))
     problems.labels = [f"row {line} of {table.name}" for line in table.lines]
     return problems
-
-
-def _value(table: Table, row: int, column: int, name: str) -> float:
-    cell = table.rows[row][column]
-    if name.endswith((".lower", ".upper")) and _NO_BOUND.fullmatch(str(cell)):
-        return float("-inf" if name.endswith(".lower") else "inf")
-    return table.number(row, column, cell)

@@ -16,6 +16,7 @@ from ilcore.support.checks import Array, Indices
 
 _MOST_POINTS = 3_000
 _MOST_IN_LEGEND = 12
+_MOST_PERIOD_LABELS = 8
 _MARKERS = "os^Dv"
 _VERDICTS = {
     "objective": ("The objective changed", "red", "-"),
@@ -104,7 +105,9 @@ def _most_changed(parts: Parts, most: int) -> Indices:
 def plot_changes(changes: Changes) -> Figure:
     """The history of each variable, or of the five that changed most, with each stretch's decision."""
     shown, names = _most_changed(changes, 5), changes.problem.variable_names
-    times = np.arange(len(changes.X)) if changes.dates is None else changes.dates
+    dates = changes.dates
+    labels = dates.tolist() if dates is not None and dates.inferred_type == "string" else []
+    times = np.arange(len(changes.X)) if dates is None or labels else dates
     step, ends = 1 + len(times) // _MOST_POINTS, [0, *changes.points, len(times) - 1]
     size = (9, 1.1 + 1.5 * len(shown))
     with panels(len(shown), 1, size, sharex=True, squeeze=False) as (figure, grid):
@@ -123,5 +126,8 @@ def plot_changes(changes: Changes) -> Figure:
         axes.set_xlabel("Row" if changes.dates is None else plain(changes.dates.name or "Date"))
         if isinstance(times, DatetimeIndex):
             axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
+        if labels:
+            ticks = times[:: 1 + len(times) // _MOST_PERIOD_LABELS]
+            axes.set_xticks(ticks, [plain(labels[row]) for row in ticks])
         shared_legend(figure, 4 if len(set(changes.verdicts)) < 3 else 3)
     return figure

@@ -113,6 +113,7 @@ def read_diary(
     day_first: bool | None = None,
     dated: bool = False,
     corrections: Mapping[str, int | str] | None = None,
+    sheet: str | None = None,
 ) -> Diary:
     """One person's food diary.
 
@@ -131,6 +132,8 @@ def read_diary(
         and month is certain.
     corrections : dict, optional
         Which food, by USDA code or by name, a row's text is to be taken for.
+    sheet : str, optional
+        The sheet of a workbook to read.
 
     Returns
     -------
@@ -143,12 +146,13 @@ def read_diary(
     >>> len(diary.days), [item.grams for item in diary.items]
     (2, [120.0, 200.0])
     """
-    return diary_in(diary_table(source, decimal), person, unit, day_first, dated, corrections)
+    table = diary_table(source, decimal, sheet)
+    return diary_in(table, person, unit, day_first, dated, corrections)
 
 
-def diary_table(source: Source, decimal: str | None = None) -> Table:
+def diary_table(source: Source, decimal: str | None = None, sheet: str | None = None) -> Table:
     """The rows of a diary file, whoever's they are."""
-    table = with_usual_titles(read_table(as_table_file(source), _score, _EXPECTED, decimal))
+    table = with_usual_titles(read_table(as_table_file(source), _score, _EXPECTED, decimal, sheet))
     if (
         table.find(*FOOD_TITLES) is None
         and not own_values(table).empty

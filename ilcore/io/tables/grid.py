@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of cells: compression, encodings, separators and workbooks."""
+"""From a file's bytes to rows of cells: compression, encodings, separators, workbooks and Parquet."""
 
 import codecs
 import csv
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ilcore.errors import InputError
+from ilcore.io.tables import parquet
 from ilcore.support.files import MAX_FILE_BYTES, FileName
 
 # A workbook's XML is some ten times the size of its cells, and far slower to read.
@@ -33,11 +34,15 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
 class Grid(NamedTuple):
-    """One way to read a file: a sheet, or a separator. ``rows`` yields numbered, nonempty rows."""
+    """One way to read a file: a sheet, or a separator. ``rows`` yields numbered rows.
+
+    Blank lines are left out. A Parquet file has none: its titles are row 0, and the rest are records.
+    """
 
     label: str
     is_sheet: bool
     rows: Callable[[], Iterator[Row]]
+    is_hidden: bool = False
 
 
 def read_bytes(source: Source) -> tuple[str, bytes]:
@@ -70,10 +75,19 @@ def read_text(source: Source) -> tuple[str, str]:
     return name, _decode(name, content)
 
 
+def is_workbook(content: bytes) -> bool:
+    """Whether these bytes start as an xlsx file does."""
+    return content[:4] == b"PK\x03\x04"
+
+
 def grids(name: str, content: bytes) -> list[Grid]:
-    """Every sheet of a workbook, or the text under each likely separator."""
-    if content[:4] == b"PK\x03\x04":
+    """Every sheet of a workbook, a Parquet file's table, or the text under each likely separator."""
+    if is_workbook(content):
         return _sheets(name, content)
+    # A text file may start with these letters too, but has no zero bytes.
+    if content.startswith(parquet.MAGIC) and b"\x00" in content:
+        records = parquet.parquet_rows(name, content)
+        return [Grid("", False, lambda: enumerate(records))]
     if content[:4] == b"\xd0\xcf\x11\xe0":
         raise InputError(
             f"{name} is an old or password-protected workbook. Save it as xlsx or CSV."
@@ -102,7 +116,7 @@ def _decode(name: str, content: bytes) -> str:
         if "\x00" not in text:
             text = text.rstrip("\x1a") if text.isascii() else text.translate(_INVISIBLE)
             return re.sub(r"\r+\n?", "\n", text)
-    raise InputError(f"{name} is not a text file or an xlsx workbook.")
+    raise InputError(f"{name} is not a text file, an xlsx workbook or a Parquet file.")
 
 
 def _delimited(name: str, text: str, separator: str) -> Grid:
@@ -156,10 +170,10 @@ def _sheets(name: str, content: bytes) -> list[Grid]:
                 if any(cell != "" for cell in cells):
                     yield number, cells
 
-        return Grid(sheet.title, True, rows)
+        return Grid(sheet.title, True, rows, sheet.sheet_state != "visible")
 
     pairs = zip(book.worksheets, formulas.worksheets)
-    return [grid(sheet, written) for sheet, written in pairs if sheet.sheet_state == "visible"]
+    return [grid(sheet, written) for sheet, written in pairs]
 
 
 def _tidy(value: Cell) -> Cell:

@@ -3,16 +3,18 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 from itertools import islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ilcore.errors import InputError
 from ilcore.io.tables.grid import HEADER_WITHIN_ROWS, Cell, Grid, Source, grids, read_bytes
+from ilcore.io.tables.sheets import undecided, wanted_grids, warn_of_unread
 from ilcore.io.tables.values import date_readings, number_readings
 from ilcore.support.checks import Array, listed, lookup
 
@@ -36,9 +38,17 @@ def _squeezed(title: str) -> str:
     return fold(title).replace(" ", "")
 
 
+def is_summary(cell: Cell) -> bool:
+    """Whether the cell labels a total or an average."""
+    return isinstance(cell, str) and cell[:1].isalpha() and bool(_SUMMARY.fullmatch(cell))
+
+
 @dataclass(frozen=True)
 class Table:
-    """``rows`` are as wide as ``header``; ``lines`` are their numbers in the file."""
+    """``rows`` are as wide as ``header``; ``lines`` are their numbers in the file.
+
+    ``blank_lines`` has the first line of each blank gap between the rows.
+    """
 
     name: str
     header: list[str]
@@ -46,6 +56,7 @@ class Table:
     lines: list[int]
     separator: str = ""
     decimal: str | None = None
+    blank_lines: list[int] = field(default_factory=list)
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there."""
@@ -71,15 +82,17 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         """An error about one cell."""
-        return InputError(
-            f"{self.name}, row {self.lines[row]}, column {self.header[column]!r}: {problem}"
-        )
+        return InputError(f"{self.name}, {self.place(row, column)}: {problem}")
+
+    def place(self, row: int, column: int) -> str:
+        """Where a cell stands in the file."""
+        return f"row {self.lines[row]}, column {self.header[column]!r}"
 
     def refuse_summaries(self) -> None:
         """Raise if a row is a total or an average, which would count as one more record."""
         for line, cells in zip(self.lines, self.rows):
             for cell in cells:
-                if isinstance(cell, str) and cell[:1].isalpha() and _SUMMARY.fullmatch(cell):
+                if is_summary(cell):
                     raise InputError(
                         f"{self.name}, row {line} is a summary ({cell!r}), not a record. Remove it."
                     )
@@ -114,6 +127,11 @@ class Table:
             doubt = f"{cell!r} could be {readings['.']:g} or {readings[',']:g}."
             raise self.error(row, column, f"{doubt} Say which mark is the decimal one (--decimal).")
         return readings[mark]
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """The mark that was given, or that the numbers show, for a table made from this one."""
+        return self._mark
 
     @cached_property
     def _mark(self) -> str | None:
@@ -152,40 +170,70 @@ class Table:
         return min(options, key=lambda moments: max(moments) - min(moments))
 
 
+class Header(NamedTuple):
+    """The row of a grid that is most like a header. A ``rating`` of 0 means that none is."""
+
+    rating: int
+    line: int
+    titles: list[str]
+
+
 def read_table(
-    source: Source, score: Callable[[Sequence[str]], int], expected: str, decimal: str | None = None
+    source: Source,
+    score: Callable[[Sequence[str]], int],
+    expected: str,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
-    """The table in a CSV or xlsx file. Its header is the early row that ``score`` rates highest.
+    """The table in a CSV, xlsx or Parquet file. Its header is the early row that ``score`` rates highest.
 
     Titles above the header, empty rows, comments and repeats of the header are passed over.
     """
-    if decimal is not None:
-        lookup(decimal, (".", ","), "decimal mark")
     name, content = read_bytes(source)
-    options = [(*_best_header(grid, score), grid) for grid in grids(name, content)]
-    # Spaces split titles as well as cells, so they are the separator of last resort.
-    if any(points for points, *_, each in options if each.label != " "):
-        options = [option for option in options if option[3].label != " "]
-    rating, first_line, titles, grid = max(
-        options, key=lambda option: option[0], default=(0, 0, [], None)
-    )
-    if rating <= 0 or grid is None:
-        first = next((cells for *_, each in options for _, cells in islice(each.rows(), 1)), [])
+    every = grids(name, content)
+    options = wanted_grids(name, every, sheet)
+    headers = [best_header(grid, score) for grid in options]
+    ratings = [header.rating for header in headers]
+    best = best_grid(name, options, ratings, expected)
+    if options[best].is_sheet and sheet is None:
+        tied = [grid.label for grid, rating in zip(options, ratings) if rating == ratings[best]]
+        if len(tied) > 1:
+            raise undecided(name, tied)
+        warn_of_unread(name, options[best], every)
+    return table_under(name, options[best], headers[best], decimal)
+
+
+def best_grid(name: str, options: Sequence[Grid], ratings: Sequence[int], expected: str) -> int:
+    """The position of the grid with the highest rating, which must be positive."""
+    rated = [index for index, rating in enumerate(ratings) if rating > 0]
+    if not rated:
+        first = next((cells for grid in options for _, cells in islice(grid.rows(), 1)), [])
         raise InputError(
             f"{name} has no header row with {expected}. It starts with {listed(first, 6) or 'nothing'}."
         )
-    sheets = [each.label for points, *_, each in options if each.is_sheet and points == rating]
-    if len(sheets) > 1:
-        raise InputError(
-            f"{name} has such a table on the sheets {listed(sheets)}. Keep one, or join them."
-        )
+    # Spaces split titles as well as cells, so they are the separator of last resort.
+    return max(rated, key=lambda index: (options[index].label != " ", ratings[index]))
 
+
+def table_under(name: str, grid: Grid, header: Header, decimal: str | None) -> Table:
+    """The rows of a grid that lie under its header."""
+    if decimal is not None:
+        lookup(decimal, (".", ","), "decimal mark")
+    titles = header.titles
     table = Table(name, titles, [], [], "" if grid.is_sheet else grid.label, decimal)
     width = len(titles)
+    next_line = header.line + 1
     for line, cells in grid.rows():
+        if line <= header.line:
+            continue
+        if table.rows and line > next_line:
+            table.blank_lines.append(next_line)
         filled = [cell for cell in cells if cell != ""]
-        is_comment = str(filled[0]).startswith("# ") and len(filled) < max(width, 2)
-        if line <= first_line or is_comment or cells[:width] == titles:
+        next_line = line + 1
+        if table.separator:
+            next_line += "".join(filled).count("\n")
+        is_comment = 0 < len(filled) < max(width, 2) and str(filled[0]).startswith("# ")
+        if is_comment or cells[:width] == titles:
             continue
         if any(cell != "" for cell in cells[width:]):
             raise InputError(
@@ -198,13 +246,14 @@ def read_table(
     return table
 
 
-def _best_header(grid: Grid, score: Callable[[Sequence[str]], int]) -> tuple[int, int, list[str]]:
-    best: tuple[int, int, list[str]] = (0, 0, [])
-    try:
+def best_header(grid: Grid, score: Callable[[Sequence[str]], int]) -> Header:
+    """The first of the early rows that ``score`` rates highest."""
+    best = Header(0, 0, [])
+    # The wrong separator can make one cell of a whole file.
+    with suppress(InputError):
         for line, cells in islice(grid.rows(), HEADER_WITHIN_ROWS):
             titles = [str(cell) for cell in cells]
-            if not titles[0].startswith("# ") and (rating := score(titles)) > best[0]:
-                best = (rating, line, titles)
-    except InputError:
-        pass  # the wrong separator can make one cell of a whole file
+            rating = score(titles) if titles and not titles[0].startswith("# ") else 0
+            if rating > best.rating:
+                best = Header(rating, line, titles)
     return best

@@ -23,6 +23,16 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _DEFAULT_DAY = datetime(2000, 1, 1)
 
 
+def is_number(cell: object) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    if isinstance(cell, str):
+        if cell[:1].isalpha():
+            return False
+        if cell.isascii() and cell.replace(".", "", 1).isdigit():
+            return True
+    return bool(number_readings(cell))
+
+
 def number_readings(cell: object) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a finite number."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):

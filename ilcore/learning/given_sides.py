@@ -1,0 +1,77 @@
+"""A new situation must give each right-hand side and bound that the history did not take from the model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ilcore.errors import InputError
+from ilcore.linear.changes import side_names
+from ilcore.linear.problem import LinearProblem
+from ilcore.support.checks import Array, listed
+
+# Two values of a side that differ by less than this share are the same but for rounding.
+_SAME = 1e-12
+
+
+def require_given_sides(past: Sequence[Any], new: Sequence[Any]) -> None:
+    """Raise if a problem from ``vary`` keeps a value of its model that the history did not have."""
+    partial = [problem for problem in new if problem.given_sides is not None]
+    if not partial:
+        return
+    spans = {rows: _span(problems) for rows, problems in _by_rows(past).items()}
+    varied: dict[str, None] = {}
+    unlike: dict[str, None] = {}
+    for rows, problems in _by_rows(partial).items():
+        names = side_names(*rows)
+        is_kept = ~np.array([problem.given_sides for problem in problems])
+        values = np.array([problem.sides for problem in problems])
+        for past_rows, span in spans.items():
+            here, there = _shared_places(names, side_names(*past_rows))
+            low, high = span[:, there]
+            differs = ~(_is_same(values[:, here], low) & _is_same(values[:, here], high))
+            for j in np.flatnonzero((differs & is_kept[:, here]).any(axis=0)):
+                faults = unlike if _is_same(low[j], high[j]) else varied
+                faults[names[here[j]]] = None
+    reasons = []
+    if varied:
+        reasons.append(f"{listed(varied)} varied in the history")
+    constant = [name for name in unlike if name not in varied]
+    if constant:
+        reasons.append(f"{listed(constant)} had another value in the history than in the model")
+    if reasons:
+        raise InputError(
+            f"{', and '.join(reasons)}, and is missing from the new situations. Add a column for "
+            "each: a prediction does not take such a value from the model."
+        )
+
+
+def _by_rows(problems: Sequence[Any]) -> dict[tuple[tuple[str, ...], ...], list[Any]]:
+    """The problems, by the names of their rows and of their variables."""
+    groups: dict[tuple[tuple[str, ...], ...], list[Any]] = {}
+    for problem in problems:
+        if isinstance(problem, LinearProblem):
+            rows = (*problem.constraint_names, *problem.equality_names)
+        else:
+            rows = tuple(problem.context_names)
+        groups.setdefault((rows, problem.variable_names), []).append(problem)
+    return groups
+
+
+def _span(problems: Sequence[Any]) -> Array:
+    """The least and the greatest value of each side."""
+    sides = np.array([problem.sides for problem in problems])
+    return np.array([sides.min(axis=0), sides.max(axis=0)])
+
+
+def _shared_places(names: list[str], others: list[str]) -> tuple[list[int], list[int]]:
+    """Where the names that are in both lists stand in each."""
+    if names == others:
+        return list(range(len(names))), list(range(len(names)))
+    position = {name: index for index, name in enumerate(others)}
+    here = [index for index, name in enumerate(names) if name in position]
+    return here, [position[names[index]] for index in here]
+
+
+def _is_same(one: Array, other: Array) -> np.ndarray:
+    return np.isclose(one, other, rtol=_SAME, atol=0)
