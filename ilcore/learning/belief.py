@@ -1,5 +1,7 @@
 """From comparisons to θ: how noisy they are, the centre of the objectives that fit, and their set."""
 
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -47,17 +49,20 @@ class Judge:
         is_live = np.abs(rules).max(axis=1, initial=0) > 1e-9 * np.abs(basis[:, :-1]).max()
         self._rules = unit_rows(rules[is_live])[0]
 
-    def weigh(self, comparisons: Comparisons, thorough: bool) -> Belief:
+    def weigh(self, comparisons: Comparisons, thorough: bool, deadline: float = math.inf) -> Belief:
         """The belief without plain outliers, under the noise that makes the rest likeliest.
 
         If not ``thorough``, the noise is only guessed, which serves for finding rivals.
+        Otherwise the guess is improved until it settles, or until the ``deadline``.
         """
         may_be_exact = comparisons.doubt.max(initial=0) < 1e-6
         if not (may_be_exact and self._is_consistent(comparisons)):
             rough = self._believe(comparisons, _USUAL_NOISE, _WARY_DOUBT)
             comparisons = comparisons.where(~self._is_contrary(rough))
             if not (may_be_exact and self._is_consistent(comparisons)):
-                return self._fit_noise(comparisons, rough.posterior.mean) if thorough else rough
+                if not thorough:
+                    return rough
+                return self._fit_noise(comparisons, rough.posterior.mean, deadline)
         return self._believe(comparisons, _LEAST_NOISE)._replace(exact=True)
 
     def without(self, belief: Belief, situations: Indices) -> Belief:
@@ -116,7 +121,7 @@ class Judge:
         owners = np.append(comparisons.situation, np.full(counts[1], -1))
         return Belief(comparisons, tests, owners, propagate(tests))
 
-    def _fit_noise(self, comparisons: Comparisons, guess: Array) -> Belief:
+    def _fit_noise(self, comparisons: Comparisons, guess: Array, deadline: float) -> Belief:
         """MacKay's update: the evidence is greatest where u is as long as the prior expects."""
         (rows, shape, flips), owners = self._grouped(comparisons, guess)
         noise, sites = _USUAL_NOISE, None
@@ -126,7 +131,7 @@ class Judge:
             posterior = propagate(tests, sites)
             settled = len(self.basis) - (posterior.root**2).sum()
             ratio = np.sqrt(max(settled, 1e-9) / (posterior.mean @ posterior.mean + 1e-9))
-            if 0.9 < ratio < 1.1:
+            if 0.9 < ratio < 1.1 or time.monotonic() > deadline:
                 break
             noise, sites = float(np.clip(noise * ratio, _LEAST_NOISE, _MOST_NOISE)), posterior.sites
         return Belief(comparisons, tests, owners, posterior)

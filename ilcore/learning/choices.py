@@ -1,5 +1,6 @@
 """A history as comparisons: in each situation, the decision taken against those passed over."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,10 +55,12 @@ class Choices:
         self.moves = [X[:0]] * len(X)
         self.read = np.zeros(len(X), bool)
         self.endless = np.zeros((0, len(situations.names)))
+        # The time at which the searches around a decision give up.
+        self.stop = math.inf
 
     def read_situation(self, k: int) -> None:
         """Find its vertex, and that vertex's neighbours."""
-        self._settle(k, nearest_vertex(self.situations, k, self.X[k], self.units))
+        self._settle(k, nearest_vertex(self.situations, k, self.X[k], self.units, self.stop))
         self.read[k] = True
 
     def challenge(self, k: int, theta: Array) -> bool:
@@ -130,7 +133,7 @@ class Choices:
         return float((((self.X[k] - point) / self.units) ** 2).sum())
 
     def _settle(self, k: int, vertex: Array) -> None:
-        moves, self.complete[k] = neighbours(self.situations.problems[k], vertex)
+        moves, self.complete[k] = neighbours(self.situations.problems[k], vertex, self.stop)
         if self.read[k] and not self.complete[k]:
             earlier = np.vstack([self.moves[k], 0 * vertex]) + self.vertices[k] - vertex
             moves = np.vstack([moves, earlier[np.abs(earlier).max(axis=1) > tolerance(vertex)]])

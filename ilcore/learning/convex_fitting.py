@@ -13,8 +13,9 @@ from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.lists import rows_by_problem, space_of
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.loss import make_loss
-from ilcore.core.observations import Observations, as_matrix
-from ilcore.errors import InfeasibleError, InputError, SolverError
+from ilcore.core.observations import Missing, Observations
+from ilcore.errors import InfeasibleError, SolverError
+from ilcore.learning.complete_rows import as_decisions, complete_rows
 from ilcore.learning.convex_model import (
     LEVEL,
     ConvexModel,
@@ -23,6 +24,7 @@ from ilcore.learning.convex_model import (
     narrowed_space,
 )
 from ilcore.learning.knowledge import Known, as_knowledge
+from ilcore.learning.model import summary_limit
 from ilcore.learning.situations import Features, relative_errors
 from ilcore.support.checks import Array, Indices
 from ilcore.support.clock import OutOfTime, start_clock
@@ -46,16 +48,17 @@ def learn_convex(
     time_limit: float | None,
     progress: bool,
     seed: int,
+    missing: Missing = None,
 ) -> ConvexModel:
     """See :func:`learn`."""
     started, deadline = start_clock(time_limit)
     situations = as_convex_situations(problems, features)
-    data = as_matrix(X, situations.variables, "learn").copy()
+    data = as_decisions(X, situations.variables, missing, "learn")
     if not isinstance(problems, list | tuple):
         situations.problems *= len(data)
         situations.convex *= len(data)
-    if len(data) != len(situations):
-        raise InputError(f"There are {len(data)} decisions, but {len(situations)} situations.")
+    given = len(data)
+    data, situations = complete_rows(data, situations)
     space = narrowed_space(situations.convex, as_knowledge(known, situations.names, False))
     history = _History(data, situations, space, seed)
     every_row = np.arange(len(data))
@@ -79,19 +82,24 @@ def learn_convex(
     objectives = HistoryConfidenceSet(
         data, situations.convex, space or history.whole_space, theta, LEVEL
     )
-    return ConvexModel(
+    was_cut_short = was_cut_short or time.monotonic() > deadline
+    model = ConvexModel(
         theta=theta,
         parameter_set=objectives,
         situations=situations,
         X=data,
         fitted=fitted,
         held_out=held_out,
-        repeated=data[situations.most_alike()],
+        repeated=situations.baseline(data, held_out, was_cut_short),
         outliers=(),
         is_exact=bool(relative_errors(fitted, data).max() <= _EXACT),
-        status="time_limit" if was_cut_short or time.monotonic() > deadline else "finished",
+        status="time_limit" if was_cut_short else "finished",
         seconds=time.monotonic() - started,
+        incomplete=given - len(data),
+        summary_seconds=summary_limit(deadline),
     )
+    model.warn_of_poor_fit()
+    return model
 
 
 class _History:

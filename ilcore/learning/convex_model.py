@@ -1,9 +1,10 @@
 """What ``learn`` returns for convex problems, and for linear ones with quadratic costs."""
 
+import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,15 +15,19 @@ from ilcore.convex.weights import WeightSpace
 from ilcore.core.saving import problem_records, write_json
 from ilcore.errors import InfeasibleError, InputError
 from ilcore.learning.agreement import Agreement
+from ilcore.learning.given_sides import require_given_sides
 from ilcore.learning.knowledge import Knowledge
 from ilcore.learning.model import LearnedModel
 from ilcore.learning.quadratic import with_quadratic_costs
-from ilcore.learning.saving import ARRAYS, PLAIN, filled
+from ilcore.learning.saving import ARRAYS, PLAIN, filled, later_fields
 from ilcore.learning.situations import Features, Situations, as_situations, relative_errors
 from ilcore.linear.problem import LinearProblem
 from ilcore.numerics.cones import split_space
 from ilcore.support.checks import Array, Record
 from ilcore.support.files import FileName
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEVEL = 0.95
 # A prediction is compared with those of this many members of the parameter set.
@@ -31,6 +36,8 @@ _COMPARED_MEMBERS = 8
 _SAME_DECISION = 0.01
 # A stored decision must be θ's optimum to within this share of its size.
 _STORED_ACCURACY = 1e-4
+# A confidence set works with solvers of its own, which one thread may use at a time.
+_SET_LOCK = threading.RLock()
 
 
 @dataclass
@@ -47,6 +54,9 @@ class ConvexSituations(Situations):
     @property
     def variables(self) -> tuple[str, ...]:
         return self.convex[0].observed_names
+
+    def only(self, rows: Sequence[int]) -> Self:
+        return replace(super().only(rows), convex=[self.convex[k] for k in rows])
 
     def decide(self, k: int, theta: Array) -> Array:
         try:
@@ -147,7 +157,8 @@ class ConvexModel(LearnedModel):
 
     @cached_property
     def _members(self) -> Array:
-        return self.parameter_set.sample(_COMPARED_MEMBERS)
+        with _SET_LOCK:
+            return self.parameter_set.sample(_COMPARED_MEMBERS)
 
     def save(self, path: FileName) -> None:
         space = self.parameter_set.misfit.space
@@ -159,6 +170,7 @@ class ConvexModel(LearnedModel):
         content["problem_of_row"] = [position[problem] for problem in self.situations.problems]
         content["labels"] = list(self.situations.labels)
         content["known"] = [space.lower, space.upper]
+        content["incomplete"] = self.incomplete
         write_json("learned convex", content, path)
 
     @staticmethod
@@ -174,18 +186,38 @@ class ConvexModel(LearnedModel):
             raise ValueError("its tables do not match its problems.")
         theta = arrays["theta"]
         for k, stored in enumerate(arrays["fitted"]):
+            if np.isnan(stored).any():
+                continue
             size = np.abs(stored).max() + situations.convex[k].instance.length
             if np.abs(situations.decide(k, theta) - stored).max() > _STORED_ACCURACY * size:
                 raise ValueError(f"its θ does not lead to its fitted decision in row {k}.")
         knowledge = Knowledge(*filled(content["known"], np.array([[-np.inf], [np.inf]])))
         space = narrowed_space(situations.convex, knowledge) or space_of(situations.convex)
         objectives = HistoryConfidenceSet(arrays["X"], situations.convex, space, theta, LEVEL)
-        fields: Record = arrays | {key: content[key] for key in PLAIN}
+        fields: Record = arrays | {key: content[key] for key in PLAIN} | later_fields(content)
         fields["outliers"] = ()
         return ConvexModel(situations=situations, parameter_set=objectives, **fields)
 
     def _new_situations(self, problems: Any, features: Features, count: int = 1) -> Situations:
-        return as_convex_situations(problems, features, count, self.situations)
+        new = as_convex_situations(problems, features, count, self.situations)
+        require_given_sides(self.situations.problems, new.problems)
+        return new
+
+    @cached_property
+    def _lies_between_vertices(self) -> bool:
+        # That is no fault of convex costs.
+        return False
+
+    def _ranges(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        with _SET_LOCK, self._summary_clock():
+            return self.parameter_set.ranges()
+        return pd.DataFrame(np.nan, list(self.situations.names), ["min", "max"])
+
+    def _dimensions(self) -> tuple[int, int]:
+        with _SET_LOCK:
+            return super()._dimensions()
 
     def _pairs(self) -> None:
         # The weights of different basis functions have different units, so their order means nothing.

@@ -11,6 +11,9 @@ _SMALL_ERROR = 0.05
 _NEAR = 0.2
 # Rows are looked at up to this many, evenly spread.
 _MOST_ROWS = 100
+# Each takes n³ operations, so a large problem has fewer, for a tenth of a second in all.
+_MOST_OPERATIONS = 2e8
+_FEWEST_ROWS = 5
 
 LINEAR_COSTS_FAIL = (
     "Linear costs do not explain this history: most decisions lie between the vertices of their "
@@ -26,7 +29,8 @@ def lies_between_vertices(situations: Situations, X: Array, fitted: Array) -> bo
     rows = np.flatnonzero(~np.isnan(fitted).any(axis=1))
     if not len(rows) or relative_errors(fitted[rows], X[rows]).mean() < _SMALL_ERROR:
         return False
-    rows = rows[:: 1 + len(rows) // _MOST_ROWS]
+    most = int(np.clip(_MOST_OPERATIONS / X.shape[1] ** 3, _FEWEST_ROWS, _MOST_ROWS))
+    rows = rows[:: 1 + len(rows) // most]
     between = 0
     for k in rows:
         problem = situations.problems[k]
@@ -36,5 +40,5 @@ def lies_between_vertices(situations: Situations, X: Array, fitted: Array) -> bo
         if problem.integer.any() or not broken < _NEAR * miss / 2:
             continue
         tight = np.vstack([problem.G[slacks <= max(3 * broken, _NEAR * miss / 4)], problem.E])
-        between += not len(tight) or np.linalg.matrix_rank(tight) < X.shape[1]
+        between += len(tight) < X.shape[1] or np.linalg.matrix_rank(tight) < X.shape[1]
     return between > len(rows) / 2

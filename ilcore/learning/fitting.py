@@ -2,26 +2,28 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 
 import numpy as np
 from tqdm import tqdm
 
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.observations import Missing, Observations
 from ilcore.core.problem import Problem
-from ilcore.errors import InfeasibleError, InputError, PoorFitWarning
+from ilcore.errors import InfeasibleError, InputError
 from ilcore.learning.belief import Belief, Judge
 from ilcore.learning.choices import Choices
-from ilcore.learning.curvature import LINEAR_COSTS_FAIL, lies_between_vertices
+from ilcore.learning.complete_rows import as_decisions, complete_rows
 from ilcore.learning.knowledge import Knowledge, Known, as_knowledge
-from ilcore.learning.model import LearnedModel
+from ilcore.learning.model import LearnedModel, summary_limit
 from ilcore.learning.objectives import HistorySet
 from ilcore.learning.situations import Features, Problems, Situations, as_situations
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import Array, Vector, as_count, as_vector, warn
-from ilcore.support.clock import OutOfTime, start_clock, time_limited, until
+from ilcore.support.checks import Array, Vector, as_count, as_vector
+from ilcore.support.clock import OVERTIME, OutOfTime, start_clock, time_limited, until
 
 _FOLDS, _SAMPLED_ROUNDS, _MOST_ROUNDS, _SHARED_POINTS = 10, 4, 40, 300
+# Fitting the noise takes up to about this many times as long as weighing under a guess of it.
+_THOROUGH_COST = 15
 
 
 @time_limited
@@ -36,6 +38,7 @@ def learn(
     time_limit: float | None = None,
     progress: bool = True,
     seed: int = 0,
+    missing: Missing = None,
 ) -> LearnedModel:
     r"""The costs behind decisions that were taken in changing situations.
 
@@ -68,6 +71,9 @@ def learn(
         Whether a stage that takes over two seconds shows a bar.
     seed
         Of the objectives that are tried against integer decisions, and of the folds.
+    missing
+        "skip" leaves out each decision with an empty cell, with its problem and features, and warns
+        of how many. "zero" reads empty cells and absent columns as 0.
 
     Examples
     --------
@@ -95,26 +101,24 @@ def learn(
             raise InputError("prior is for linear costs. With convex ones, give known instead.")
         from ilcore.learning.convex_fitting import learn_convex
 
-        return learn_convex(
-            X, problems, features, known, time_limit, progress, as_count(seed, "seed")
-        )
+        seed = as_count(seed, "seed")
+        return learn_convex(X, problems, features, known, time_limit, progress, seed, missing)
 
     started, deadline = start_clock(time_limit)
     situations = as_situations(problems, features)
-    data = as_matrix(X, situations.variables, "learn").copy()
+    data = as_decisions(X, situations.variables, missing, "learn")
     if isinstance(problems, LinearProblem) and len(situations) == 1:
         situations.problems *= len(data)
-    if len(data) != len(situations):
-        raise InputError(f"There are {len(data)} decisions, but {len(situations)} situations.")
+    count = len(data)
+    data, situations = complete_rows(data, situations)
     names = situations.names
     knowledge = as_knowledge(known, names, situations.problems[0].theta == "nonnegative")
     today = None if prior is None else as_vector(prior, len(names), "prior", names).copy()
     if today is not None and not today.any():
         raise InputError("prior is all zeros, which is no objective.")
     study = _Study(data, situations, knowledge, today, deadline, progress)
-    model = study.run(np.random.default_rng(as_count(seed, "seed")), started)
-    if lies_between_vertices(situations, data, model.fitted):
-        warn(LINEAR_COSTS_FAIL, PoorFitWarning)
+    model = study.run(np.random.default_rng(as_count(seed, "seed")), started, count - len(data))
+    model.warn_of_poor_fit()
     return model
 
 
@@ -133,25 +137,25 @@ class _Study:
         self.situations, self.knowledge, self.prior = situations, knowledge, prior
         self.choices, self.deadline, self.progress = Choices(X, situations), deadline, progress
         self.status = "finished"
+        self._weighing_seconds = 0.0
         self.flat, self.level = situations.constant_objectives(), situations.lines()
 
-    def run(self, rng: np.random.Generator, started: float) -> LearnedModel:
+    def run(self, rng: np.random.Generator, started: float, incomplete: int = 0) -> LearnedModel:
         """Read the history, fit it, and test the fit."""
         choices, count = self.choices, len(self.situations)
-        for k in self._each(rng.permutation(count).tolist(), "Reading decisions", 0.3):
-            choices.read_situation(k)
-            if np.isfinite(self.knowledge.lower).any() or np.isfinite(self.knowledge.upper).any():
-                self._require_bounded(k)
+        self._read(rng)
         judge, belief = self._fit(rng)
-        with until(np.inf):
-            theta, objectives = self._estimate(judge, belief), self._objectives(judge, belief)
+        objectives = self._objectives(judge, belief)
+        theta = self._last_estimate(judge, belief, objectives)
         fitted, held_out = np.full((2, *choices.X.shape), np.nan)
-        with suppress(OutOfTime):
+        with self._stage():
             for k in self._each(range(count), "Replaying the history", 0.5):
                 fitted[k] = self.situations.decide(k, theta)
             self._hold_out(judge, belief, rng.permutation(count) % _FOLDS, held_out)
         is_used = np.isin(range(count), belief.comparisons.situation)
         had_choice = np.array([len(moves) > 0 for moves in choices.moves])
+        if np.isnan(fitted).any():
+            self.status = "time_limit"
         return LearnedModel(
             theta=theta,
             parameter_set=objectives,
@@ -159,12 +163,41 @@ class _Study:
             X=choices.X,
             fitted=fitted,
             held_out=held_out,
-            repeated=choices.X[self.situations.most_alike()],
+            repeated=self.situations.baseline(choices.X, held_out, self.status == "time_limit"),
             outliers=tuple(np.flatnonzero(choices.read & ~is_used & had_choice).tolist()),
             is_exact=belief.exact,
-            status="time_limit" if np.isnan(fitted).any() else self.status,
+            status=self.status,
             seconds=time.monotonic() - started,
+            incomplete=incomplete,
+            summary_seconds=summary_limit(self.deadline),
         )
+
+    @contextmanager
+    def _stage(self, overtime: float = 0.0) -> Iterator[None]:
+        """Work that there is an answer without, and that therefore ends at the deadline."""
+        try:
+            with until(self.deadline, overtime):
+                yield
+        except OutOfTime:
+            self.status = "time_limit"
+
+    def _read(self, rng: np.random.Generator) -> None:
+        choices = self.choices
+        is_limited = np.isfinite([self.knowledge.lower, self.knowledge.upper]).any()
+        for k in self._each(rng.permutation(len(choices.X)).tolist(), "Reading decisions", 0.3):
+            # Only the first may run into overtime, and end the call if it does not finish.
+            with self._stage() if choices.read.any() else nullcontext():
+                choices.read_situation(k)
+            if is_limited:
+                self._require_bounded(k)
+
+    def _last_estimate(self, judge: Judge, belief: Belief, objectives: HistorySet) -> Array:
+        with self._stage(OVERTIME):
+            return self._estimate(judge, belief)
+        # There is no time to look for further rivals to the prior, so the listed ones must do.
+        listed = HistorySet(objectives.rows, self.knowledge, self.flat, self.situations, {})
+        assert self.prior is not None
+        return listed.nearest(self.prior)
 
     def _require_bounded(self, k: int) -> None:
         """Refuse a situation with an endless edge along which every allowed θ gains."""
@@ -184,10 +217,15 @@ class _Study:
             if done and time.monotonic() > stop:
                 self.status = "time_limit"
                 return
+            self.choices.stop = stop
             yield item
+        if time.monotonic() > stop:
+            self.status = "time_limit"
 
     def _weigh(self, thorough: bool = False) -> tuple[Judge, Belief]:
-        choices, comparisons = self.choices, self.choices.comparisons()
+        started = time.monotonic()
+        choices = self.choices
+        comparisons = choices.comparisons()
         if self.situations.features is None or not len(comparisons.rows):
             sizes = np.resize(1 / choices.units, len(self.situations.names))
         else:
@@ -198,7 +236,9 @@ class _Study:
             raise InputError("Every objective that is allowed is unbounded in these situations.")
         judge = Judge(self.knowledge, basis, choices.endless)
         with until(np.inf):
-            return judge, judge.weigh(comparisons, thorough)
+            belief = judge.weigh(comparisons, thorough, self.deadline)
+        self._weighing_seconds = time.monotonic() - started
+        return judge, belief
 
     def _fit(self, rng: np.random.Generator) -> tuple[Judge, Belief]:
         """Try likely objectives against the decisions, until none finds a new rival."""
@@ -215,31 +255,43 @@ class _Study:
                     is_new |= choices.challenge(k, tried)
             except OutOfTime:
                 self.status = "time_limit"
+                if not len(belief.comparisons.rows):
+                    judge, belief = self._weigh()
                 break
             if is_open.any():
+                if len(belief.comparisons.rows) and not self._has_time(weighings=2):
+                    break
                 judge, belief = self._weigh()
             is_enough = turn > _SAMPLED_ROUNDS and not belief.exact and not len(choices.endless)
             if not is_open.any() or is_enough or (turn >= _SAMPLED_ROUNDS and not is_new):
                 break
         if not len(belief.comparisons.rows):
+            if self.status == "time_limit":
+                raise OutOfTime
             raise InputError(
                 "No situation left any choice, so the history says nothing of the costs."
             )
         if belief.exact:
             return judge, belief
         noise, read = choices.noise(), np.flatnonzero(choices.read).tolist()
-        with suppress(OutOfTime):
+        with self._stage():
             for _ in range(2 if noise else 0):
+                if not self._has_time(weighings=3):
+                    break
                 theta = judge.centre(belief)[:-1]
                 for k in self._each(read, "Reading decisions again", 0.2):
                     choices.recentre(k, theta, noise)
                 judge, belief = self._weigh()
-        return self._weigh(thorough=self._has_time())
+        if self.status == "time_limit" or not self._has_time(_THOROUGH_COST):
+            return judge, belief
+        return self._weigh(thorough=True)
 
-    def _has_time(self) -> bool:
-        if time.monotonic() > self.deadline:
+    def _has_time(self, weighings: float) -> bool:
+        """Whether so many more fit in. One cannot be stopped, so the last one's time is the guide."""
+        has_time = time.monotonic() + weighings * self._weighing_seconds < self.deadline
+        if not has_time:
             self.status = "time_limit"
-        return self.status != "time_limit"
+        return has_time
 
     def _share(self, theta: Array, rng: np.random.Generator) -> None:
         """An integer decision that was open in one situation often is in another, at no solve."""
@@ -272,6 +324,8 @@ class _Study:
         """Predict each decision from the other folds."""
         parts = np.unique(folds).tolist() if len(folds) > 1 else []
         for fold in self._each(parts, "Testing on held-out decisions", 0.8):
+            if not self._has_time(weighings=0.5):
+                return
             rest = judge.without(belief, np.flatnonzero(folds == fold))
             theta = self._estimate(judge, rest)
             for k in np.flatnonzero(folds == fold).tolist():

@@ -1,18 +1,24 @@
 """What ``learn`` returns."""
 
 import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ilcore.core.observations import Observations, as_matrix
+from ilcore.core.observations import Missing, Observations
 from ilcore.core.summaries import Summarised, drawn, shortened, shown_vector
-from ilcore.errors import InputError
+from ilcore.errors import InputError, PoorFitWarning
 from ilcore.learning.agreement import Agreement, agreement
-from ilcore.learning.curvature import lies_between_vertices
+from ilcore.learning.complete_rows import as_decisions, complete_rows
+from ilcore.learning.curvature import LINEAR_COSTS_FAIL, lies_between_vertices
+from ilcore.learning.given_sides import require_given_sides
 from ilcore.learning.objectives import HistorySet
-from ilcore.learning.saving import write_model
+from ilcore.learning.saving import SUMMARY_SECONDS, write_model
 from ilcore.learning.situations import (
     Features,
     Problems,
@@ -20,7 +26,9 @@ from ilcore.learning.situations import (
     as_situations,
     relative_errors,
 )
-from ilcore.support.checks import Array, Mask, Record, as_count, as_number
+from ilcore.learning.violations import Violation, describe, violations
+from ilcore.support.checks import Array, Mask, Record, as_count, as_number, warn
+from ilcore.support.clock import OutOfTime, until
 from ilcore.support.files import FileName
 
 if TYPE_CHECKING:
@@ -28,6 +36,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PAIRED = 40
+# The baseline wins if its error is smaller by more than a summary's last digit.
+_LEAST_LEAD = 0.001
+
+
+def summary_limit(deadline: float) -> float:
+    """The seconds that a summary may take, for a fit with this deadline that ends now."""
+    return max(deadline - time.monotonic(), SUMMARY_SECONDS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,7 +52,8 @@ class LearnedModel(Summarised):
     For each past situation, ``fitted`` is the decision that θ leads to, ``held_out`` the one predicted
     without it, and ``repeated`` the one taken in the most similar other situation. ``outliers`` are
     the rows that were set aside. If ``is_exact``, θ makes all the others optimal. ``status`` is
-    "finished" or "time_limit"; rows not reached in time are NaN.
+    "finished" or "time_limit"; rows not reached in time are NaN. ``incomplete`` counts the rows that
+    were left out for an empty cell. A summary leaves out what takes it over ``summary_seconds``.
     """
 
     theta: Array
@@ -51,6 +67,8 @@ class LearnedModel(Summarised):
     is_exact: bool
     status: str
     seconds: float
+    incomplete: int = 0
+    summary_seconds: float = math.inf
 
     @property
     def held_out_error(self) -> float:
@@ -62,24 +80,44 @@ class LearnedModel(Summarised):
         """The same for repeating the decision of the nearest other situation."""
         return self._mean_error(self.repeated)
 
+    @property
+    def baseline_wins(self) -> bool:
+        """Whether repeating the nearest past decision predicts better than the costs do."""
+        return self.baseline_error + _LEAST_LEAD < self.held_out_error
+
+    @property
+    def broken(self) -> dict[str, tuple[int, ...]]:
+        """The constraints that noise does not explain the breaking of, each with the rows that do."""
+        return {each.constraint: each.rows for each in self._violations}
+
     def predict(self, problems: Problems, features: Features = None) -> Array:
         """The best decision under ``theta``: a row for each problem."""
         new = self._new_situations(problems, features)
         return np.array([new.decide(k, self.theta) for k in range(len(new))])
 
-    def score(self, X: Observations, problems: Problems, features: Features = None) -> float:
-        """The mean of ‖predicted − observed‖₁ / ‖observed‖₁. Lower is better, and 0 is exact."""
-        observed = as_matrix(X, self.situations.variables, "score")
+    def score(
+        self,
+        X: Observations,
+        problems: Problems,
+        features: Features = None,
+        *,
+        missing: Missing = None,
+    ) -> float:
+        """The mean of ‖predicted − observed‖₁ / ‖observed‖₁. Lower is better, and 0 is exact.
+
+        ``missing`` is as in :func:`learn`.
+        """
+        observed = as_decisions(X, self.situations.variables, missing, "score")
         new = self._new_situations(problems, features, len(observed))
-        if len(new) != len(observed):
-            raise InputError(f"There are {len(observed)} decisions, but {len(new)} situations.")
+        observed, new = complete_rows(observed, new)
         predicted = np.array([new.decide(k, self.theta) for k in range(len(new))])
         return float(relative_errors(predicted, observed).mean())
 
     def agreement(self, problems: Problems, features: Features = None) -> list[Agreement]:
         """For each problem, the prediction, and whether every objective in the set leads to it."""
         new = self._new_situations(problems, features)
-        return [agreement(self.parameter_set, new, k, self.theta) for k in range(len(new))]
+        objectives = self.parameter_set.working_copy()
+        return [agreement(objectives, new, k, self.theta) for k in range(len(new))]
 
     def agrees(self, problems: Problems, features: Features = None) -> Mask:
         """For each problem, whether no objective in the set was found to decide otherwise."""
@@ -116,8 +154,8 @@ class LearnedModel(Summarised):
         return table[table["error"] > 1e-7].nlargest(as_count(count, "count"), "error")
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per cost: θ, and its bounds over the parameter set."""
-        table = self.parameter_set.ranges().rename_axis("cost")
+        """One row per cost: θ, and its bounds over the parameter set, or NaN if out of time."""
+        table = self._ranges().rename_axis("cost")
         table.insert(0, "theta", self.theta)
         return table
 
@@ -128,6 +166,11 @@ class LearnedModel(Summarised):
             return value if math.isfinite(value) else None
 
         table, worst = self.to_frame(), self.worst().reset_index()
+        dimension = None
+        pairs = None
+        with self._summary_clock():
+            dimension = self._dimensions()[0]
+            pairs = self._pairs()
         costs = {key: {name: plain(v) for name, v in table[key].items()} for key in table}
         return {
             "status": self.status,
@@ -135,12 +178,15 @@ class LearnedModel(Summarised):
             "theta": costs["theta"],
             "theta_lower": costs["min"],
             "theta_upper": costs["max"],
-            "dimension": self.parameter_set.dimension,
-            "indistinct": self._pairs(),
+            "dimension": dimension,
+            "indistinct": pairs,
             "exact": self.is_exact,
             "held_out_error": plain(self.held_out_error),
             "baseline_error": plain(self.baseline_error),
             "error_bound": {"level": level, "error": plain(self.error_bound(level))},
+            "baseline_wins": self.baseline_wins,
+            "broken": {name: list(rows) for name, rows in self.broken.items()},
+            "incomplete": self.incomplete,
             "outliers": list(self.outliers),
             "worst": worst.to_dict("records"),
         }
@@ -154,12 +200,70 @@ class LearnedModel(Summarised):
         write_model(vars(self), path)
 
     def _new_situations(self, problems: Problems, features: Features, count: int = 1) -> Situations:
-        return as_situations(problems, features, count, self.situations)
+        new = as_situations(problems, features, count, self.situations)
+        require_given_sides(self.situations.problems, new.problems)
+        return new
+
+    def warn_of_poor_fit(self) -> None:
+        """Raise a PoorFitWarning if no costs of this form can lead to the history."""
+        if self._breaks_model():
+            warn(
+                f"{describe(self._violations, self.situations)}, by more than noise would. If its "
+                "limit changed from one decision to the next, the history needs a column for it.",
+                PoorFitWarning,
+            )
+        elif self._lies_between_vertices:
+            warn(LINEAR_COSTS_FAIL, PoorFitWarning)
+
+    @cached_property
+    def _lies_between_vertices(self) -> bool:
+        return lies_between_vertices(self.situations, self.X, self.fitted)
+
+    @cached_property
+    def _violations(self) -> list[Violation]:
+        found = violations(self.situations, self.X)
+        if self.is_exact:
+            # There is no noise to blame.
+            return found
+        # Noise breaks a constraint half the time at most, which matters once the costs fail.
+        most = len(self.X) / 2 if self.baseline_wins else len(self.X)
+        return [each for each in found if each.is_systematic or len(each.rows) > most]
+
+    def _breaks_model(self) -> bool:
+        return any(each.is_systematic for each in self._violations)
 
     def _history(self) -> str:
-        if lies_between_vertices(self.situations, self.X, self.fitted):
+        if self._breaks_model():
+            return "not explained: the decisions break the model's constraints"
+        if self._lies_between_vertices:
             return "not explained by linear costs: most decisions lie between vertices"
-        return "explained exactly" if self.is_exact else "explained within its noise"
+        if self.is_exact:
+            but = ", but for the rows that break a constraint" if self._violations else ""
+            return f"explained exactly{but}"
+        if self.baseline_wins:
+            return "not explained: the costs predict it worse than the baseline does"
+        if np.isnan(self.held_out).all() and self.status == "time_limit":
+            return "not checked in time"
+        return "explained within its noise"
+
+    @contextmanager
+    def _summary_clock(self) -> Iterator[None]:
+        """The rest of the block is skipped once the summary's time is up."""
+        with suppress(OutOfTime), until(time.monotonic() + self.summary_seconds, overtime=0):
+            yield
+
+    def _ranges(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        ends = np.full((len(self.theta), 2), np.nan)
+        with self._summary_clock():
+            for j, row in enumerate(self.parameter_set.each_range()):
+                ends[j] = row
+        return pd.DataFrame(ends, list(self.situations.names), ["min", "max"])
+
+    def _dimensions(self) -> tuple[int, int]:
+        """That of the parameter set, and of the directions that the history leaves free."""
+        return self.parameter_set.dimension, len(self.parameter_set.unseen)
 
     def _mean_error(self, predicted: Array) -> float:
         errors = relative_errors(predicted, self.X)[~np.isnan(self.held_out).any(axis=1)]
@@ -183,11 +287,22 @@ class LearnedModel(Summarised):
             "error bound": f"{bound:.1%} for 9 predictions in 10"
             if math.isfinite(bound)
             else "too few decisions for one",
-            "parameter set": f"dimension {self.parameter_set.dimension}, "
-            f"with {len(self.parameter_set.unseen)} direction(s) that the history leaves free",
+            "parameter set": "not measured in time",
         }
-        if pairs := self._pairs():
-            facts["can't be ordered"] = shortened([f"{a} and {b}" for a, b in pairs], 4)
+        if self.baseline_wins:
+            facts["held-out error"] += ", so the baseline wins"
+        with self._summary_clock():
+            dimension, free = self._dimensions()
+            facts["parameter set"] = (
+                f"dimension {dimension}, with {free} direction(s) that the history leaves free"
+            )
+            pairs = self._pairs()
+            if pairs:
+                facts["can't be ordered"] = shortened([f"{a} and {b}" for a, b in pairs], 4)
+        if self._violations:
+            facts["broken"] = describe(self._violations, self.situations)
+        if self.incomplete:
+            facts["left out"] = f"{self.incomplete:,} row(s) with an empty cell"
         if self.outliers:
             facts["set aside"] = shortened([self.situations.label(k) for k in self.outliers])
         return facts

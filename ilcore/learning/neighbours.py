@@ -1,5 +1,7 @@
 """The decisions next to a vertex, and the vertex next to a noisy decision."""
 
+import math
+import time
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ from ilcore.numerics.cones import RANK_TOLERANCE, split_space, unit_rows
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.rays import extreme_rays
 from ilcore.support.checks import Array, Mask
+from ilcore.support.clock import OutOfTime, until
 
 _MOST_RAYS, _MOST_SWAPS, _MOST_PIVOTS = 600, 2000, 20
 # An edge with no end is stood in for by a point this many times as far out as its vertex.
@@ -31,16 +34,19 @@ def tolerance(x: Array) -> float:
     return 1e-7 * (float(np.abs(x).max()) or 1.0)
 
 
-def neighbours(problem: LinearProblem, vertex: Array) -> Neighbours:
-    """The other ends of the vertex's edges and, for integers, its single steps and swaps."""
+def neighbours(problem: LinearProblem, vertex: Array, stop: float = math.inf) -> Neighbours:
+    """The other ends of the vertex's edges and, for integers, its single steps and swaps.
+
+    Edges that are not listed by the time ``stop`` count as too many to list.
+    """
     whole, size = problem.integer, len(vertex)
-    moves = _edges(problem, vertex, np.zeros(size, bool))
+    moves = _edges(problem, vertex, np.zeros(size, bool), stop)
     if not whole.any():
         return Neighbours(np.zeros((0, size)) if moves is None else moves, moves is not None)
     if moves is not None and _is_whole(moves, whole).all():
         return Neighbours(moves, True)
     steps = np.eye(size)[whole]
-    found = [steps, -steps, moves, None if whole.all() else _edges(problem, vertex, whole)]
+    found = [steps, -steps, moves, None if whole.all() else _edges(problem, vertex, whole, stop)]
     up, down = (
         steps[vertex[whole] < problem.upper[whole]],
         steps[vertex[whole] > problem.lower[whole]],
@@ -62,14 +68,19 @@ def _is_whole(points: Array, whole: Mask) -> Mask:
     return np.abs(points - points.round())[:, whole].max(axis=1, initial=0) < 1e-7
 
 
-def _edges(problem: LinearProblem, vertex: Array, held: Mask) -> Array | None:
+def _edges(problem: LinearProblem, vertex: Array, held: Mask, stop: float) -> Array | None:
     """None if the point is no vertex of the relaxation, or one with too many edges to list."""
     slacks, free = problem.slacks(vertex), ~held & (problem.lower < problem.upper)
     tight = slacks <= tolerance(vertex)
     shape = (problem.G[tight][:, free] + 0.0).tobytes(), (problem.E[:, free] + 0.0).tobytes()
     if not free.any():
         return np.zeros((0, len(vertex)))
-    if (found := _cone_rays(*shape, int(free.sum()))) is None:
+    try:
+        with until(stop, overtime=0):
+            found = _cone_rays(*shape, int(free.sum()))
+    except OutOfTime:
+        return None
+    if found is None:
         return None
     rays = np.zeros((len(found), len(vertex)))
     rays[:, free] = found
@@ -90,8 +101,10 @@ def _cone_rays(tight: bytes, equalities: bytes, size: int) -> Array | None:
     return np.where(np.abs(rays) < 1e-12, 0.0, rays)
 
 
-def nearest_vertex(situations: Situations, k: int, x: Array, units: Array) -> Array:
-    """A vertex near x, with each variable measured in its ``units``. It is a local search."""
+def nearest_vertex(
+    situations: Situations, k: int, x: Array, units: Array, stop: float = math.inf
+) -> Array:
+    """A vertex near x, with each variable measured in its ``units``, by a local search until ``stop``."""
     problem = situations.problems[k]
     situations.solve(k, np.zeros(len(x)), warm=True)
     if problem.integer.any():
@@ -107,9 +120,9 @@ def nearest_vertex(situations: Situations, k: int, x: Array, units: Array) -> Ar
     vertex = situations.forward.solve(problem, weights @ problem.G, warm=True)
     assert vertex is not None
     for _ in range(_MOST_PIVOTS):
-        if np.abs(vertex - x).max() <= tolerance(x):
+        if np.abs(vertex - x).max() <= tolerance(x) or time.monotonic() > stop:
             break
-        options = np.vstack([vertex, vertex + neighbours(problem, vertex).moves])
+        options = np.vstack([vertex, vertex + neighbours(problem, vertex, stop).moves])
         if (best := (((options - x) / units) ** 2).sum(axis=1).argmin()) == 0:
             break
         vertex = options[best]

@@ -1,6 +1,7 @@
 """The objectives that explain a history, and what they agree on."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING
@@ -16,7 +17,8 @@ from ilcore.learning.situations import Situations
 from ilcore.linear.interior import relative_interior
 from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
 from ilcore.numerics.lp import LinearProgram
-from ilcore.support.checks import Array, Record, Vector
+from ilcore.support.checks import Array, Vector
+from ilcore.support.clock import seconds_left
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +31,9 @@ class HistorySet(ParameterSet):
 
     ``flat`` spans the θ that the equalities make constant. The ``unlisted`` decisions, by situation,
     must be optimal too, and have more rivals than ``rows`` lists; a forward solve checks each.
+
+    A set never changes, so threads may share it. A search adds the rivals that it finds to a
+    :meth:`working_copy`.
     """
 
     def __init__(
@@ -41,6 +46,7 @@ class HistorySet(ParameterSet):
     ) -> None:
         self.rows, self.knowledge, self.flat = rows, knowledge, flat
         self.names, self._situations, self.unlisted = situations.names, situations, unlisted
+        self._original: HistorySet | None = None
         self.has_equalities = len(flat) > 0
         is_limited = np.isfinite(np.append(knowledge.lower, knowledge.upper)).any()
         # A known value or sign can pin what the equalities leave free, so then that is kept.
@@ -49,8 +55,13 @@ class HistorySet(ParameterSet):
             situations.problems[0].theta == "nonnegative" and not knowledge.has_scale
         )
 
-    def __getstate__(self) -> Record:
-        return {name: value for name, value in vars(self).items() if name != "_program"}
+    def working_copy(self) -> "HistorySet":
+        """The same set for one search, which keeps the comparisons that it finds missing."""
+        if self._original is not None:
+            return self
+        other = copy.copy(self)
+        other._original = self
+        return other
 
     @cached_property
     def _cone(self) -> Array:
@@ -63,6 +74,8 @@ class HistorySet(ParameterSet):
     @cached_property
     def _interior(self) -> tuple[Array, Array]:
         """A point inside the cone, and a basis of its span."""
+        if self._original is not None and self._original.rows is self.rows:
+            return self._original._interior
         size = len(self.names) + 1
         rows = np.vstack([self._cone, np.eye(size), -np.eye(size)])
         sides = np.repeat([0.0, -1.0], [len(self._cone), 2 * size])
@@ -130,6 +143,7 @@ class HistorySet(ParameterSet):
 
     def against(self, row: Array) -> Array | None:
         """A (θ, t) in the set at which ``row @ θ`` is negative; None if there is none."""
+        seconds_left()
         target = unit_rows(_padded(row[None]))[0][0]
         # What is left of the row outside the cone of the inequalities meets them all (Farkas).
         witness = cone_weights(self._cone, target) @ self._cone - target
@@ -137,6 +151,8 @@ class HistorySet(ParameterSet):
 
     def member_against(self, row: Array) -> Array | None:
         """A member, checked against the whole history, at which ``row @ θ`` is negative."""
+        if self._original is None:
+            return self.working_copy().member_against(row)
         while (witness := self.against(row)) is not None:
             # A step toward the interior keeps t positive, and the row negative.
             inside = unit_rows(self._interior[0][None])[0][0]
@@ -169,7 +185,7 @@ class HistorySet(ParameterSet):
 
     def minimizer(self, cost: Array) -> Array:
         if self.knowledge.has_scale or self._sums_to_one:
-            best = self._program.minimize(np.append(cost, 0.0))
+            best = self._program().minimize(np.append(cost, 0.0))
             if best is None or np.isinf(best.value):
                 raise InputError("The known values do not bound the set in this direction.")
             return best.x[:-1]
@@ -183,20 +199,21 @@ class HistorySet(ParameterSet):
         """
         import pandas as pd
 
-        ends = [
-            [sign * self._least(sign * axis) for sign in (1, -1)]
-            for axis in np.eye(len(self.names))
-        ]
-        return pd.DataFrame(np.array(ends) + 0.0, index=list(self.names), columns=["min", "max"])
+        return pd.DataFrame(list(self.each_range()), index=list(self.names), columns=["min", "max"])
 
-    def _least(self, cost: Array) -> float:
-        if self.knowledge.has_scale or self._sums_to_one:
-            best = self._program.minimize(np.append(cost, 0.0))
+    def each_range(self) -> Iterator[list[float]]:
+        """The rows of :meth:`ranges`, one at a time."""
+        program = self._program() if self.knowledge.has_scale or self._sums_to_one else None
+        for axis in np.eye(len(self.names)):
+            yield [sign * self._least(sign * axis, program) + 0.0 for sign in (1, -1)]
+
+    def _least(self, cost: Array, program: LinearProgram | None) -> float:
+        if program is not None:
+            best = program.minimize(np.append(cost, 0.0))
             return -np.inf if best is None else best.value
         found = self.against(cost)
         return 0.0 if found is None else float(cost @ self.normalised(found))
 
-    @cached_property
     def _program(self) -> LinearProgram:
         total = np.append(np.full(len(self.names), float(self._sums_to_one)), not self._sums_to_one)
         sides = np.append(np.zeros(len(self._cone)), 1.0)
@@ -220,8 +237,10 @@ class HistorySet(ParameterSet):
 
     def _mix(self, rng: np.random.Generator, size: int) -> Array:
         members: list[Array] = []
+        search = self.working_copy()
         while len(members) < size:
-            if self._confirm(theta := self.normalised(self._walk(rng))):
+            theta = search.normalised(search._walk(rng))
+            if search._confirm(theta):
                 members.append(theta)
         return np.array(members)
 
@@ -229,7 +248,7 @@ class HistorySet(ParameterSet):
         """Whether a θ that meets ``rows`` is a member. If not, they gain what rules it out."""
         if len(missing := self.objections(theta, MEMBERSHIP_TOLERANCE / 10)):
             self.rows = np.vstack([self.rows, missing])
-            for name in ("_cone", "_interior", "_program"):
+            for name in ("_cone", "_interior"):
                 vars(self).pop(name, None)
         return not len(missing)
 

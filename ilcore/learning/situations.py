@@ -1,8 +1,9 @@
 """The problems of a history, or of a prediction, each with the features of its costs."""
 
+import threading
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,16 @@ class LabelledProblems(list[LinearProblem]):
     labels: Sequence[str] = ()
 
 
+class _ForwardPerThread(threading.local, Forward):
+    """A solver holds the problem that it last loaded, so each thread has its own."""
+
+    def __init__(self) -> None:
+        Forward.__init__(self)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
+
+
 @dataclass
 class Situations:
     """The costs in situation k are ``features[k] @ θ``, or θ itself. ``names`` are those of θ."""
@@ -34,13 +45,19 @@ class Situations:
     features: Array | None
     names: tuple[str, ...]
     labels: Sequence[str] = ()
-    forward: Forward = field(default_factory=Forward, repr=False)
+    forward: Forward = field(default_factory=_ForwardPerThread, repr=False)
 
     def __len__(self) -> int:
         return len(self.problems)
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"forward": Forward()}
+    def only(self, rows: Sequence[int]) -> Self:
+        """Some of them, with the labels that they have among all."""
+        features = self.features
+        if features is not None and len(features) > 1:
+            features = features[list(rows)]
+        problems = [self.problems[k] for k in rows]
+        labels = [self.label(k) for k in rows]
+        return replace(self, problems=problems, features=features, labels=labels)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -88,21 +105,37 @@ class Situations:
     def lines(self) -> Array:
         """Rows whose products with θ must be 0, since some region holds a whole line along them."""
         rows = [np.zeros((0, len(self.names)))]
+        # Problems from one ``vary`` share their matrices, and so their lines.
+        directions: dict[tuple[int, int], Array] = {}
         for k, problem in enumerate(self.problems):
             if (np.isinf(problem.lower) & np.isinf(problem.upper)).any():
-                rows.append(
-                    self.in_parameters(k, split_space(np.vstack([problem.G, problem.E]))[1])
-                )
+                key = (id(problem.G), id(problem.E))
+                if key not in directions:
+                    directions[key] = split_space(np.vstack([problem.G, problem.E]))[1]
+                rows.append(self.in_parameters(k, directions[key]))
         return split_space(unit_rows(np.vstack(rows))[0])[0]
 
-    def most_alike(self) -> Indices:
-        """For each situation the most similar other one, among at most 5,000."""
-        described, nearest = self._described(), []
-        for start in range(0, len(self), 500):
-            distances = cdist(described[start : start + 500], described[:5000])
-            np.fill_diagonal(distances[:, start:], np.inf)
+    def most_alike(self, rows: Indices | None = None) -> Indices:
+        """For each situation, or each of ``rows``, the most similar other one, among at most 5,000."""
+        rows = np.arange(len(self)) if rows is None else rows
+        described = self._described()
+        nearest = []
+        for start in range(0, len(rows), 500):
+            block = rows[start : start + 500]
+            distances = cdist(described[block], described[:5000])
+            distances[block[:, None] == np.arange(distances.shape[1])] = np.inf
             nearest += distances.argmin(axis=1).tolist()
-        return np.array(nearest)
+        return np.array(nearest, dtype=int)
+
+    def baseline(self, X: Array, held_out: Array, is_cut_short: bool) -> Array:
+        """Each situation's nearest other decision. Short of time, only the held-out rows have one."""
+        if not is_cut_short:
+            return X[self.most_alike()]
+        repeated = np.full(X.shape, np.nan)
+        rows = np.flatnonzero(~np.isnan(held_out).any(axis=1))
+        if len(rows):
+            repeated[rows] = X[self.most_alike(rows)]
+        return repeated
 
     def _numbers(self) -> list[Array]:
         """Tables of what may change, with a row for each situation."""

@@ -5,12 +5,16 @@ from scipy.linalg import qr
 
 from ilcore.numerics.cones import unit_rows
 from ilcore.support.checks import Array, Mask
+from ilcore.support.clock import seconds_left
 
 _ZERO = 1e-9
 
 
 def extreme_rays(rows: Array, most: int) -> Array | None:
-    """The unit rays of {d : rows @ d ≥ 0}; None if it holds a line, or takes more than ``most``."""
+    """The unit rays of {d : rows @ d ≥ 0}; None if it holds a line, or takes more than ``most``.
+
+    Raises OutOfTime at the time limit.
+    """
     count, size = rows.shape
     if size == 0 or count < size:
         return None if size else np.zeros((0, 0))
@@ -22,6 +26,9 @@ def extreme_rays(rows: Array, most: int) -> Array | None:
     for done in range(size, count):
         along = rays @ rows[done]
         kept, lost = np.flatnonzero(along > _ZERO), np.flatnonzero(along < -_ZERO)
+        if not len(lost):
+            continue
+        seconds_left()
         if len(kept) * len(lost) > 20 * most:
             return None
         first, second = np.repeat(kept, len(lost)), np.tile(lost, len(kept))
@@ -36,8 +43,8 @@ def extreme_rays(rows: Array, most: int) -> Array | None:
 
 def _adjacent(tight: Mask, first: np.ndarray, second: np.ndarray, size: int) -> Mask:
     """Two rays are adjacent if no third lies on all the rows that they share."""
-    shared = tight[first] & tight[second]
-    adjacent = shared.sum(axis=1) >= size - 2
-    misses = shared[adjacent].astype(np.float32) @ ~tight.T
+    counts = tight.astype(np.float32)
+    adjacent = (counts @ counts.T)[first, second] >= size - 2
+    misses = (counts[first[adjacent]] * counts[second[adjacent]]) @ (1 - counts).T
     adjacent[adjacent] = (misses == 0).sum(axis=1) == 2
     return adjacent
