@@ -24,6 +24,12 @@ from ilcore.support.clock import OVERTIME, OutOfTime, start_clock, time_limited,
 _FOLDS, _SAMPLED_ROUNDS, _MOST_ROUNDS, _SHARED_POINTS = 10, 4, 40, 300
 # Fitting the noise takes up to about this many times as long as weighing under a guess of it.
 _THOROUGH_COST = 15
+# Weighing m comparisons of p costs takes about m·p² times this many seconds, as measured on one core.
+_WEIGHING_RATE = 1e-9
+# The first weighing cannot be stopped, so reading ends once it would take this share of the time left.
+_FIRST_WEIGHING_SHARE = 0.3
+# The rest of a time limit is for replaying the history, and for the folds.
+_FIT_SHARE = 0.7
 
 
 @time_limited
@@ -138,6 +144,8 @@ class _Study:
         self.choices, self.deadline, self.progress = Choices(X, situations), deadline, progress
         self.status = "finished"
         self._weighing_seconds = 0.0
+        now = time.monotonic()
+        self._fit_ends = now + _FIT_SHARE * (deadline - now)
         self.flat, self.level = situations.constant_objectives(), situations.lines()
 
     def run(self, rng: np.random.Generator, started: float, incomplete: int = 0) -> LearnedModel:
@@ -184,10 +192,15 @@ class _Study:
     def _read(self, rng: np.random.Generator) -> None:
         choices = self.choices
         is_limited = np.isfinite([self.knowledge.lower, self.knowledge.upper]).any()
+        weighing = 0.0
         for k in self._each(rng.permutation(len(choices.X)).tolist(), "Reading decisions", 0.3):
+            if weighing and weighing > _FIRST_WEIGHING_SHARE * (self.deadline - time.monotonic()):
+                self.status = "time_limit"
+                break
             # Only the first may run into overtime, and end the call if it does not finish.
             with self._stage() if choices.read.any() else nullcontext():
                 choices.read_situation(k)
+            weighing += _WEIGHING_RATE * len(choices.moves[k]) * len(self.situations.names) ** 2
             if is_limited:
                 self._require_bounded(k)
 
@@ -236,7 +249,7 @@ class _Study:
             raise InputError("Every objective that is allowed is unbounded in these situations.")
         judge = Judge(self.knowledge, basis, choices.endless)
         with until(np.inf):
-            belief = judge.weigh(comparisons, thorough, self.deadline)
+            belief = judge.weigh(comparisons, thorough, self._fit_ends)
         self._weighing_seconds = time.monotonic() - started
         return judge, belief
 
@@ -259,7 +272,7 @@ class _Study:
                     judge, belief = self._weigh()
                 break
             if is_open.any():
-                if len(belief.comparisons.rows) and not self._has_time(weighings=2):
+                if len(belief.comparisons.rows) and not self._has_time(1, self._fit_ends):
                     break
                 judge, belief = self._weigh()
             is_enough = turn > _SAMPLED_ROUNDS and not belief.exact and not len(choices.endless)
@@ -276,19 +289,19 @@ class _Study:
         noise, read = choices.noise(), np.flatnonzero(choices.read).tolist()
         with self._stage():
             for _ in range(2 if noise else 0):
-                if not self._has_time(weighings=3):
+                if not self._has_time(2, self._fit_ends):
                     break
                 theta = judge.centre(belief)[:-1]
                 for k in self._each(read, "Reading decisions again", 0.2):
                     choices.recentre(k, theta, noise)
                 judge, belief = self._weigh()
-        if self.status == "time_limit" or not self._has_time(_THOROUGH_COST):
+        if self.status == "time_limit" or not self._has_time(_THOROUGH_COST, self.deadline):
             return judge, belief
         return self._weigh(thorough=True)
 
-    def _has_time(self, weighings: float) -> bool:
+    def _has_time(self, weighings: float, end: float) -> bool:
         """Whether so many more fit in. One cannot be stopped, so the last one's time is the guide."""
-        has_time = time.monotonic() + weighings * self._weighing_seconds < self.deadline
+        has_time = time.monotonic() + weighings * self._weighing_seconds < end
         if not has_time:
             self.status = "time_limit"
         return has_time
@@ -324,7 +337,7 @@ class _Study:
         """Predict each decision from the other folds."""
         parts = np.unique(folds).tolist() if len(folds) > 1 else []
         for fold in self._each(parts, "Testing on held-out decisions", 0.8):
-            if not self._has_time(weighings=0.5):
+            if not self._has_time(0.5, self.deadline):
                 return
             rest = judge.without(belief, np.flatnonzero(folds == fold))
             theta = self._estimate(judge, rest)

@@ -62,6 +62,6 @@ def test_unclear_or_disordered_dates_name_their_row():
         read(unclear)
     assert read(unclear, day_first=True).index[-1] == pd.Timestamp("2024-12-01")
     with pytest.raises(ilcore.InputError, match="row 3, column 'date': the dates are out of order"):
-        read(table(date=DAYS[::-1]))
+        read(table(date=DAYS[[1, 0, *range(2, 50)]]))
     with pytest.raises(ilcore.InputError, match=r"row 52.*repeated"):
         read(pd.concat([table(date=DAYS), table(date=DAYS)[-1:]]))
