@@ -65,7 +65,7 @@ def _refusal(
     table: Table, columns: Sequence[int], empty: np.ndarray, missing: Missing, can_skip: bool
 ) -> InputError:
     row = int(empty.any(axis=1).argmax())
-    column = min(columns[index] for index in np.flatnonzero(empty[row]))
+    column = min(columns[index] for index in np.flatnonzero(empty[row]).tolist())
     cell = table.rows[row][column]
     fault = "the cell is empty" + (f" ({cell!r})." if cell else ".")
     count = f"In all, {empty.sum():,} cell(s) are empty."

@@ -87,13 +87,13 @@ def read_history(
     if not is_known.any():
         raise InputError(f"{table.name}: every row lacks one of {listed(sides)}.")
     if not is_known.all():
-        lines = table.where(~is_known).lines
+        lines = table.where((~is_known).tolist()).lines
         warn(
             f"{table.name}: {len(lines):,} row(s) are left out, since a right-hand side or a bound "
             f"is empty: {listed(lines, 6)}.",
             UserWarning,
         )
-        table = table.where(is_known)
+        table = table.where(is_known.tolist())
     decisions, changes = np.hsplit(values[is_known], [len(variables)])
     X = as_decisions(decisions, list(variables), reader.variables, missing)
     return X, _problems(table, problem, list(sides), changes)

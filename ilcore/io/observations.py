@@ -76,7 +76,7 @@ def read_observations(
     if not is_seen.any():
         raise InputError(f"{table.name} has no numbers under {listed(variables, 4)}.")
     if not is_seen.all():
-        table = table.where(is_seen)
+        table = table.where(is_seen.tolist())
     X = as_decisions(values[is_seen], list(columns), variables, missing)
     if dates is not False:
         is_long = isinstance(table, PivotedTable)
@@ -105,6 +105,8 @@ def variable_places(
     if absent:
         # A mistyped title looks just the same.
         warn(f"{lack} What is absent is read as 0.", UserWarning)
+    if missing is not None and isinstance(table, PivotedTable):
+        table.warn_of_unknown_names()
     repeated = [name for name in places if len(columns[name]) > 1]
     if repeated:
         raise InputError(f"{table.name} has more than one column for {listed(repeated)}.")

@@ -232,7 +232,7 @@ class _Study:
                 return
             self.choices.stop = stop
             yield item
-        if time.monotonic() > stop:
+        if time.monotonic() >= stop:
             self.status = "time_limit"
 
     def _weigh(self, thorough: bool = False) -> tuple[Judge, Belief]:

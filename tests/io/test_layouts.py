@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import ilcore
+import ilcore.diet
 from ilcore import InputError
 from ilcore.io import names as names_module
 from ilcore.io.tables import parquet
@@ -103,6 +104,11 @@ def test_faults_of_a_long_table_name_the_lines_of_the_file(text, message):
         read(text)
 
 
+def test_a_mistyped_name_does_not_become_a_zero_silently():
+    with pytest.warns(UserWarning, match="'jgus' are passed over"):
+        read("day,x,y/ 1,cups,1/ 1,jugs,2/ 2,cups,3/ 2,jgus,4", missing="zero")
+
+
 def test_long_histories_and_situations():
     wide = pd.DataFrame({"week": [1, 2], "orders": [5, 7], "cups": [5, 6], "jugs": [0, 1]})
     for labels in (["week"], ["week", "orders"]):
@@ -168,19 +174,27 @@ def test_a_second_sheet_with_data_is_refused_or_named():
     book = workbook(Notes=[["orders", "as booked"]], Past=PAST, Next=NEXT)
     with pytest.warns(UserWarning, match="'Past' is read, and the data on 'Next' is not"):
         assert len(ilcore.read_history(book, SHOP)[0]) == 2
-    with pytest.raises(InputError, match="'Past', 'Next'. Choose one with --predict-sheet"):
+    with pytest.raises(InputError, match=r"'Past', 'Next'. Choose one with --predict-sheet"):
         ilcore.read_situations(book, SHOP)
     assert ilcore.read_situations(book, SHOP, sheet="next")[0].b[0] == 6
     with pytest.raises(InputError, match="Its sheets are 'Notes', 'Past', 'Next'"):
         ilcore.read_history(book, SHOP, sheet="Soon")
     with pytest.raises(InputError, match="only the second has 'clay'"):
         ilcore.read_history(workbook(Past=PAST, More=[["clay"], [3], [4]]), SHOP)
-    with pytest.raises(InputError, match="'A', 'B'. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"'A', 'B'. Choose one with --sheet"):
         ilcore.read_observations(workbook(A=PAST, B=PAST), SHOP)
     with pytest.warns(UserWarning, match="'Prices'"):
         ilcore.read_observations(workbook(Prices=[["cups", 3], ["jugs", 4]], A=PAST), SHOP)
     with pytest.raises(InputError, match="not a workbook"):
         read("cups,jugs/ 1,2", sheet="A")
+
+
+def test_a_diary_on_a_chosen_sheet():
+    header = ["date", "food", "grams"]
+    book = workbook(
+        May=[header, ["2025-05-01", "banana", 120]], June=[header, ["2025-06-01", "banana", 90]]
+    )
+    assert ilcore.diet.read_diary(book, sheet="June").items[0].grams == 90
 
 
 def test_empty_cells_under_each_rule():
@@ -239,9 +253,9 @@ def test_a_file_that_is_newest_first_is_reversed(title, periods, first):
 
 
 def test_periods_that_cannot_be_read_are_named():
-    with pytest.warns(UserWarning, match="'x', from 'Spring 2025'.*not read as dates"):
+    with pytest.warns(UserWarning, match=r"'x', from 'Spring 2025'.*not read as dates"):
         read("x,cups,jugs/ Spring 2025,1,2/ Winter 2024,3,4", dates=True)
-    with pytest.raises(InputError, match="row 3.*'2025-W60' is not a week"):
+    with pytest.raises(InputError, match=r"row 3.*'2025-W60' is not a week"):
         read("x,cups,jugs/ 2025-W01,1,2/ 2025-W60,3,4/ 2025-W03,3,4", dates=True)
 
 

@@ -39,7 +39,7 @@ def test_a_prediction_needs_each_side_that_the_history_did_not_take_from_the_mod
     model = ilcore.load(tmp_path / "m.json")
     new = KITCHEN.vary({"stove": [9]})
     for call in (model.predict, model.agreement, lambda problems: model.score([[9, 1]], problems)):
-        with pytest.raises(InputError, match="^'meals' varied in the history, and is missing"):
+        with pytest.raises(InputError, match=r"^'meals' varied in the history, and is missing"):
             call(new)
     with pytest.raises(InputError, match="'meals', 'stove' varied"):
         model.predict(ilcore.read_situations(("n.csv", b"cooked,bought\n1,2"), KITCHEN))

@@ -24,7 +24,9 @@ _MOLAR = re.compile("mmol l|ммоль л|毫摩尔 升")
 _BY_WEIGHT = re.compile("mg dl|мг дл|毫克 分升")
 
 
-def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
+def read_glucose(
+    source: Source, day_first: bool | None = None, *, sheet: str | None = None
+) -> pd.Series:
     """A glucose sensor's readings.
 
     Parameters
@@ -34,6 +36,8 @@ def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
         are left out. "Low" and "High" count as 40 and 400.
     day_first : bool, optional
         Needed only if every date could have either the day or the month first.
+    sheet : str, optional
+        The sheet of a workbook to read.
 
     Returns
     -------
@@ -50,7 +54,7 @@ def read_glucose(source: Source, day_first: bool | None = None) -> pd.Series:
 
     expected = "'Glucose Value' (Dexcom) or Libre's historic glucose, with its unit"
     table = read_table(
-        source, lambda header: len(header) if _glucose_columns(header) else 0, expected
+        source, lambda header: len(header) if _glucose_columns(header) else 0, expected, sheet=sheet
     )
     column, clock, kind = _glucose_columns(table.header) or (0, None, None)
     if clock is None or kind is None:
@@ -89,7 +93,11 @@ def _glucose_columns(header: Sequence[str]) -> tuple[int, int | None, int | None
 
 
 def read_daily_nutrients(
-    source: Source, person: str | None = None, day_first: bool | None = None
+    source: Source,
+    person: str | None = None,
+    day_first: bool | None = None,
+    *,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
     """A tracker's own totals for each day.
 
@@ -101,6 +109,8 @@ def read_daily_nutrients(
         Whose rows, if the file has several people.
     day_first : bool, optional
         As in :func:`read_glucose`.
+    sheet : str, optional
+        The sheet of a workbook to read.
 
     Returns
     -------
@@ -119,7 +129,8 @@ def read_daily_nutrients(
         titles = set(map(fold, header))
         return len(titles & known) if any(fold(title) in titles for title in DATE_TITLES) else 0
 
-    table = read_table(source, score, "a date and nutrients such as KCAL or 'Energy (kcal)'")
+    expected = "a date and nutrients such as KCAL or 'Energy (kcal)'"
+    table = read_table(source, score, expected, sheet=sheet)
     table, _ = without_void_rows(select_person(with_usual_titles(table), person)[0])
     # Cronometer's daily summary can list each meal and then their total.
     if (meal := table.find("Group")) is not None and "total" in (

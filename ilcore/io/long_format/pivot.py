@@ -12,7 +12,7 @@ from ilcore.io.row_dates import is_date
 from ilcore.io.tables.grid import Cell
 from ilcore.io.tables.table import Table, fold, is_summary
 from ilcore.io.tables.values import is_number
-from ilcore.support.checks import listed
+from ilcore.support.checks import listed, warn
 
 # A sparse file of a few megabytes can stand for a table that no memory holds.
 _MOST_CELLS = 50_000_000
@@ -37,7 +37,20 @@ class PivotedTable(Table):
         line = self.origins[self.lines[row]][column]
         if line:
             return f"row {line}, column {self.value_title!r} (for {self.header[column]!r})"
-        return f"the record that starts at row {self.lines[row]} has no {self.header[column]!r}"
+        lack = f"the record that starts at row {self.lines[row]} has no {self.header[column]!r}"
+        if self.unknown:
+            return f"{lack} (and the model has no {listed(self.unknown, 4)})"
+        return lack
+
+    def warn_of_unknown_names(self) -> None:
+        """Where absent values are allowed, a mistyped name would pass for one."""
+        has_gaps = any(0 in lines[self.label_count :] for lines in self.origins.values())
+        if self.unknown and has_gaps:
+            warn(
+                f"{self.name}: some records lack a value, and the rows for "
+                f"{listed(self.unknown, 6)} are passed over, since the model has no such name.",
+                UserWarning,
+            )
 
 
 def pivot(table: Table, column: int, names: Names, ignore: Collection[str] = ()) -> PivotedTable:

@@ -26,7 +26,7 @@ _DEFAULT_DAY = datetime(2000, 1, 1)
 def is_number(cell: object) -> bool:
     """Whether the cell is a number under either decimal mark."""
     if isinstance(cell, str):
-        if cell[:1].isalpha():
+        if cell[:1].isalpha() or _ISO_DATE.match(cell):
             return False
         if cell.isascii() and cell.replace(".", "", 1).isdigit():
             return True
