@@ -83,17 +83,17 @@ def read_history(
     if missing == "zero":
         table = records_for_zero(table, columns)
     values = read_numbers(table, columns, missing, _no_bound(sides))
-    is_known = ~np.isnan(values[:, len(variables) :]).any(axis=1)
+    is_known = np.count_nonzero(np.isnan(values[:, len(variables) :]), axis=1) == 0
     if not is_known.any():
         raise InputError(f"{table.name}: every row lacks one of {listed(sides)}.")
     if not is_known.all():
-        lines = table.where((~is_known).tolist()).lines
+        lines = table.where(~is_known).lines
         warn(
             f"{table.name}: {len(lines):,} row(s) are left out, since a right-hand side or a bound "
             f"is empty: {listed(lines, 6)}.",
             UserWarning,
         )
-        table = table.where(is_known.tolist())
+        table = table.where(is_known)
     decisions, changes = np.hsplit(values[is_known], [len(variables)])
     X = as_decisions(decisions, list(variables), reader.variables, missing)
     return X, _problems(table, problem, list(sides), changes)

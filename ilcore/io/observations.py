@@ -72,11 +72,11 @@ def read_observations(
     if missing == "zero":
         table = records_for_zero(table, columns.values())
     values = read_numbers(table, list(columns.values()), missing)
-    is_seen = ~np.isnan(values).all(axis=1)
+    is_seen = np.count_nonzero(~np.isnan(values), axis=1) > 0
     if not is_seen.any():
         raise InputError(f"{table.name} has no numbers under {listed(variables, 4)}.")
     if not is_seen.all():
-        table = table.where(is_seen.tolist())
+        table = table.where(is_seen)
     X = as_decisions(values[is_seen], list(columns), variables, missing)
     if dates is not False:
         is_long = isinstance(table, PivotedTable)
