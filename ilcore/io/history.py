@@ -228,5 +228,7 @@ def _problems(
         if same.given_sides is None:
             same.given_sides = np.zeros(len(problem.sides), bool)
         problems = LabelledProblems([same] * len(table.rows))
+    for each in problems:
+        each.is_from_file = True
     problems.labels = [f"row {line} of {table.name}" for line in table.lines]
     return problems

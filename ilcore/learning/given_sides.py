@@ -8,14 +8,17 @@ import numpy as np
 from ilcore.errors import InputError
 from ilcore.linear.changes import side_names
 from ilcore.linear.problem import LinearProblem
-from ilcore.support.checks import Array, listed
+from ilcore.support.checks import Array, listed, warn
 
 # Two values of a side that differ by less than this share are the same but for rounding.
 _SAME = 1e-12
 
 
 def require_given_sides(past: Sequence[Any], new: Sequence[Any]) -> None:
-    """Raise if a problem from ``vary`` keeps a value of its model that the history did not have."""
+    """Refuse a file of situations that leaves a side at a model's value which the history did not have.
+
+    A program that calls ``vary`` itself may mean to keep that value, and gets a warning.
+    """
     partial = [problem for problem in new if problem.given_sides is not None]
     if not partial:
         return
@@ -39,11 +42,16 @@ def require_given_sides(past: Sequence[Any], new: Sequence[Any]) -> None:
     constant = [name for name in unlike if name not in varied]
     if constant:
         reasons.append(f"{listed(constant)} had another value in the history than in the model")
-    if reasons:
+    if not reasons:
+        return
+    fault = f"{', and '.join(reasons)}, and is missing from the new situations."
+    if any(getattr(problem, "is_from_file", False) for problem in partial):
         raise InputError(
-            f"{', and '.join(reasons)}, and is missing from the new situations. Add a column for "
-            "each: a prediction does not take such a value from the model."
+            f"{fault} Add a column for each: a prediction does not take such a value from the model."
         )
+    warn(
+        f"{fault} It keeps its value in the problem that was varied. Give it a column.", UserWarning
+    )
 
 
 def _by_rows(problems: Sequence[Any]) -> dict[tuple[tuple[str, ...], ...], list[Any]]:

@@ -86,6 +86,7 @@ class LinearProblem(Problem):
 
     # Which ``sides`` came from a table given to ``vary``; None if the problem was built whole.
     given_sides: Mask | None = None
+    is_from_file = False  # whether a reader made it from a row of a table
 
     def __init__(
         self,

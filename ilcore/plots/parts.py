@@ -45,14 +45,16 @@ def draw_groups(axes: Axes, groups: Groups) -> None:
         X, points = np.column_stack([X, labels]), np.column_stack([points, range(len(groups))])
         names.append("Group")
     elif len(names) > 2:
-        plane = _plane(groups)
-        X, points = (
-            (X - groups.X.mean(axis=0)) @ plane.T,
-            (points - groups.X.mean(axis=0)) @ plane.T,
-        )
+        means = np.array([fit.mean for fit in groups.fits])
+        # A skipped cell is drawn at its group's mean.
+        whole = np.where(np.isnan(groups.X), means[groups.labels], groups.X)
+        plane = _plane(means, whole)
+        X = (whole[::step] - whole.mean(axis=0)) @ plane.T
+        points = (points - whole.mean(axis=0)) @ plane.T
         names = [f"Direction {k + 1}, mainly {names[np.abs(plane[k]).argmax()]}" for k in (0, 1)]
     elif isinstance(groups.problem, LinearProblem):
-        low, high = np.vstack([X, points]).min(axis=0), np.vstack([X, points]).max(axis=0)
+        low = np.nanmin(np.vstack([X, points]), axis=0)
+        high = np.nanmax(np.vstack([X, points]), axis=0)
         low, high = (
             end + side * np.where(high > low, 0.1 * (high - low), 1)
             for end, side in ((low, -1), (high, 1))
@@ -89,17 +91,16 @@ def draw_groups(axes: Axes, groups: Groups) -> None:
     axes.set(xlabel=names[0], ylabel=names[1])
 
 
-def _plane(groups: Groups) -> Array:
-    means = np.array([fit.mean for fit in groups.fits])
+def _plane(means: Array, X: Array) -> Array:
     # Fewer than three groups span no plane, and the spread of the observations fills it out.
-    between, within = np.cov(means.T, bias=True), np.cov(groups.X.T, bias=True)
+    between, within = np.cov(means.T, bias=True), np.cov(X.T, bias=True)
     plane = np.linalg.eigh(between + 1e-3 * within)[1].T[:-3:-1]
     return plane * np.sign(plane[[0, 1], np.abs(plane).argmax(axis=1)])[:, None]
 
 
 def _most_changed(parts: Parts, most: int) -> Indices:
     moves = np.array([fit.mean for fit in parts.fits])[parts.labels].var(axis=0)
-    return np.sort(np.argsort(-moves / (parts.X.var(axis=0) + 1e-300), kind="stable")[:most])
+    return np.sort(np.argsort(-moves / (np.nanvar(parts.X, axis=0) + 1e-300), kind="stable")[:most])
 
 
 def plot_changes(changes: Changes) -> Figure:

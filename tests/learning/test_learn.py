@@ -194,7 +194,7 @@ def test_variables_in_other_units_and_mixed_integers():
 def test_a_region_with_a_whole_line_gets_a_bounded_objective():
     base = LinearProblem([[1, 1, 0], [0, 0, 1]], [0, 0])
     model = ilcore.learn([[1, 2, 0], [4, 1, 2]], base.vary({"c0": [3, 5], "c1": [0, 2]}))
-    assert model.predict(base.vary({"c0": [7], "c1": [0]}))[0] @ [1, 1, 0] == pytest.approx(7)
+    assert model.predict(base.vary({"c0": [7]}))[0] @ [1, 1, 0] == pytest.approx(7)
 
 
 @pytest.mark.parametrize("family", ["transport", "knapsack", "box"])

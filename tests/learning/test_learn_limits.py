@@ -40,6 +40,8 @@ def test_a_prediction_needs_each_side_that_the_history_did_not_take_from_the_mod
     new = KITCHEN.vary({"stove": [9]})
     for call in (model.predict, model.agreement, lambda problems: model.score([[9, 1]], problems)):
         with pytest.raises(InputError, match=r"^'meals' varied in the history, and is missing"):
+            call(ilcore.read_situations(("n.csv", b"stove\n9"), KITCHEN))
+        with pytest.warns(UserWarning, match=r"^'meals' varied in the history"):
             call(new)
     with pytest.raises(InputError, match="'meals', 'stove' varied"):
         model.predict(ilcore.read_situations(("n.csv", b"cooked,bought\n1,2"), KITCHEN))
@@ -48,7 +50,7 @@ def test_a_prediction_needs_each_side_that_the_history_did_not_take_from_the_mod
 
 def test_a_side_that_was_constant_but_unlike_the_models_is_needed_too():
     past = KITCHEN.vary({"meals": [20, 30], "stove": [15, 15]})
-    with pytest.raises(InputError, match="'stove' had another value"):
+    with pytest.warns(UserWarning, match="'stove' had another value"):
         ilcore.learn([[15, 5], [15, 15]], past).predict(KITCHEN.vary({"meals": [25]}))
 
 
@@ -58,7 +60,7 @@ def test_a_convex_prediction_needs_a_bound_that_varied():
     split = ilcore.ConvexProblem(x, x**2, equalities=ca.sum1(x) - load, context=load)
     past = split.vary({"load": [30, 60, 90], "x0.upper": [50, 50, 55]})
     model = ilcore.learn([[20, 10], [40, 20], [55, 35]], past)
-    with pytest.raises(InputError, match=r"'x0\.upper' varied"):
+    with pytest.warns(UserWarning, match=r"'x0\.upper' varied"):
         model.predict(split.vary({"load": [45]}))
 
 
