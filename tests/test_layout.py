@@ -24,6 +24,7 @@ SLOW = {
     "openpyxl",
     "pandas",
     "pooch",
+    "pyarrow",
     "pyomo",
     "typst",
 }

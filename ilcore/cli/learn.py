@@ -61,7 +61,7 @@ def learn(
     problem = ilcore.read_problem(model, theta)
     # These load pandas and the solvers, which --help does without.
     from ilcore.io.sheet_choice import choose_sheets
-    from ilcore.learning.given_sides import require_given_sides
+    from ilcore.learning.model import require_given_sides
 
     chosen = choose_sheets(problem, history, predict, sheet or [], predict_sheet)
     for note in chosen.notes:

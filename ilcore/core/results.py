@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import InitVar, dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
@@ -57,7 +57,11 @@ class Fit(Summarised):
     solver: str
     seconds: float
     # Some of the rows, which are looked at only when a summary needs them; or what they showed.
-    sample: Sample | Noise | None = None
+    sample: InitVar[Sample | Noise | None] = None
+
+    def __post_init__(self, sample: Sample | Noise | None) -> None:
+        # It is no field, since a saved fit keeps what the rows showed and not the rows.
+        vars(self)["sample"] = sample
 
     @property
     def gap(self) -> float:
@@ -94,11 +98,12 @@ class Fit(Summarised):
     @cached_property
     def noise(self) -> Noise | None:
         """The serial correlation, rounding and one-sided noise in the rows; None if there were no rows to see."""
-        if not isinstance(self.sample, Sample):
-            return self.sample
+        sample = vars(self).get("sample")
+        if not isinstance(sample, Sample):
+            return sample
         if self.count < FEWEST_OBSERVATIONS:
             return None
-        return assess_noise(self.sample, self.problem.walls_near(self._typical_z()))
+        return assess_noise(sample, self.problem.walls_near(self._typical_z()))
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -128,7 +133,6 @@ class Fit(Summarised):
 
     def _record(self) -> Record:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
-        del own["sample"]
         return own | {"kind": type(self).__name__, "noise": self.noise and self.noise._asdict()}
 
     def _typical_z(self) -> Array:
