@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 
 from ilcore.convex.common_set import CommonSet
-from ilcore.convex.confidence.walls import walls_near
 from ilcore.convex.formulation import Expressions, Symbol, formulate
 from ilcore.convex.forward.optimum import Objective, Optimum, kkt_residuals
 from ilcore.convex.forward.solver import INFEASIBLE, UNBOUNDED, residual_limits, solve_forward
@@ -22,6 +21,7 @@ from ilcore.convex.records import arguments_of, record_of
 from ilcore.convex.scaling import measured_instance, measured_space
 from ilcore.convex.smooth import Smooth
 from ilcore.convex.varying import require_convex_contexts, typical_instance, with_column_names
+from ilcore.convex.walls import walls_near
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.noise.one_sided import Walls
 from ilcore.core.parameter_set import ParameterSet

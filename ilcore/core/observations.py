@@ -129,7 +129,7 @@ def with_missing(X: Observations, names: Sequence[str], missing: Missing) -> Obs
     _require_complete(np.where(is_empty, 0.0, values), names)
     if missing == "zero":
         return np.where(is_empty, 0.0, values)
-    unseen = [names[j] for j in np.flatnonzero(is_empty.all(axis=0))]
+    unseen = [names[j] for j in np.flatnonzero(is_empty.all(axis=0)).tolist()]
     if unseen:
         raise InputError(
             f"Every cell of {listed(unseen)} is empty, so there is nothing to fit it to. "

@@ -21,13 +21,13 @@ from scipy import stats
 
 from ilcore.convex.confidence.history_noise import history_noise
 from ilcore.convex.confidence.tested_set import UNBOUNDED, TestedSet
-from ilcore.convex.confidence.walls import walls_near
 from ilcore.convex.fitting.estimator import has_flat_objective
 from ilcore.convex.fitting.gauss_newton import step_metric
 from ilcore.convex.fitting.misfit import Misfit, Trial
 from ilcore.convex.ipopt import Ipopt
 from ilcore.convex.lists import instances_of, rows_by_problem
 from ilcore.convex.problem import ConvexProblem
+from ilcore.convex.walls import walls_near
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.loss import SquaredLoss
 from ilcore.core.noise.allowance import Noise
