@@ -80,6 +80,6 @@ $(READY): pyproject.toml requirements.lock
 	$(BIN)/python -m compileall -q ilcore
 	touch $@
 
-$(COMPILED): $(READY)
+$(COMPILED): $(READY) $(wildcard ilcore/linear/faces/*.py)
 	$(BIN)/python -m ilcore.linear.faces
 	touch $@

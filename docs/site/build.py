@@ -44,6 +44,10 @@ def _as_output(stored: Record) -> nbformat.NotebookNode:
         return new_output("stream", text=stored["text"])
     if "html" in stored:
         return new_output("display_data", {"text/html": stored["html"]})
+    if "png" in stored:
+        return new_output("display_data", {"image/png": stored["png"]})
+    if "svg" in stored:
+        return new_output("display_data", {"image/svg+xml": stored["svg"]})
     image = (FIGURES / f"{stored['figure']}.png").read_bytes()
     return new_output("display_data", {"image/png": base64.b64encode(image).decode()})
 

@@ -13,7 +13,7 @@ FORMAT = 1
 
 
 def keep_outputs(name: str, executed: Path) -> None:
-    """Store the outputs of each code cell. A figure is stored as its name."""
+    """Store the outputs of each code cell. A saved figure is stored as its name, and any other whole."""
     cells = [
         [kept for output in cell.outputs if (kept := _slimmed(output))]
         for cell in nbformat.read(executed, as_version=4).cells
@@ -26,11 +26,15 @@ def keep_outputs(name: str, executed: Path) -> None:
 def _slimmed(output: Record) -> Record | None:
     data = output.get("data", {})
     if "image/png" in data:
-        return {"figure": output["metadata"]["image/png"]["alt"]}
+        name = output.get("metadata", {}).get("image/png", {}).get("alt")
+        is_saved = name and (FIGURES / f"{name}.png").is_file()
+        return {"figure": name} if is_saved else {"png": data["image/png"]}
+    if "image/svg+xml" in data:
+        return {"svg": data["image/svg+xml"]}
     if output.get("name") == "stdout":
         return {"text": output["text"]}
     if not data or any("widget" in kind for kind in data):
         return None
-    return (
-        {"html": data["text/html"]} if "text/html" in data else {"text": data["text/plain"] + "\n"}
-    )
+    if "text/html" in data:
+        return {"html": data["text/html"]}
+    return {"text": data["text/plain"] + "\n"} if "text/plain" in data else None

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -21,6 +20,7 @@ from ilcore.numerics.cones import split_space, unit_rows, without_span
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.matrices import stack_rows
 from ilcore.support.checks import Array, Vector
+from ilcore.support.threads import cached_property
 
 # Points from a numerical solver are stationary only to about this, relative to typical gradients.
 _MOST_RESIDUAL = 1e-5

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +29,7 @@ from ilcore.core.observations import Centroid, Observations, as_matrix
 from ilcore.core.problem import Multipliers
 from ilcore.errors import InfeasibleError, SolverError
 from ilcore.support.checks import Array
+from ilcore.support.threads import cached_property
 
 # A goal with more patterns than this gets a heuristic search, of so many patterns.
 MAX_PATTERNS = 2_000

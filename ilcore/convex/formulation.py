@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -21,6 +20,7 @@ from ilcore.support.checks import (
     as_number,
     listed,
 )
+from ilcore.support.threads import cached_property
 
 # Measured on networks, whose matrices are sparse. A dense problem is slow long before this.
 MAX_VARIABLES = 20_000

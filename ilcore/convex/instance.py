@@ -1,7 +1,6 @@
 """One convex forward problem as numbers: its functions, context, bounds and scales."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ilcore.convex.functions.compiled import Functions, Linearisation
 from ilcore.numerics.matrices import Matrix, NullSpace, independent_rows, row_lengths
 from ilcore.support.checks import Array, Indices, Mask
+from ilcore.support.threads import cached_property
 
 # A row binds within this share of the region's size, which counts as at most _LONGEST.
 _BINDING_SHARE = 1e-6

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +28,8 @@ from ilcore.linear.changes import Changes, changed_sides, named_sides
 from ilcore.linear.problem import Bounds, as_bound
 from ilcore.numerics.matrices import row_lengths
 from ilcore.support.checks import Array, Mask, Record, Selection, Vector, as_vector, listed
+from ilcore.support.text import Printable
+from ilcore.support.threads import cached_property
 
 Functions = Expressions
 
@@ -37,7 +38,7 @@ _NORM_TOLERANCE = 1e-8
 _FAR = 20
 
 
-class ConvexProblem(Problem):
+class ConvexProblem(Printable, Problem):
     r"""A convex forward problem whose weights θ are unknown.
 
     .. math:: \min_x\ \phi_0(x, u) + \sum_j \theta_j \phi_j(x, u) \quad \text{s.t. } g(x, u) \le 0,
@@ -380,7 +381,7 @@ class ConvexProblem(Problem):
         return require_small(residuals, residual_limits(instance))
 
     def __getstate__(self) -> Record:
-        return {name: value for name, value in vars(self).items() if name != "smooth"}
+        return {name: value for name, value in vars(self).copy().items() if name != "smooth"}
 
     def __repr__(self) -> str:
         latent = len(self.variable_names) - len(self.observed_names)

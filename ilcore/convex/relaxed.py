@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -24,6 +23,7 @@ from ilcore.core.problem import Residuals
 from ilcore.numerics.cones import cone_weights, unit_rows
 from ilcore.support.checks import Array, Vector
 from ilcore.support.clock import OutOfTime, seconds_left
+from ilcore.support.threads import cached_property
 
 
 class Relaxation:

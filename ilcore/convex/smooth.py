@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar
 
 import casadi as ca
@@ -17,6 +16,7 @@ from ilcore.linear.problem import LinearProblem
 from ilcore.numerics.cones import split_space, unit_rows
 from ilcore.numerics.matrices import as_dense
 from ilcore.support.checks import Array, Indices, Mask
+from ilcore.support.threads import cached_property
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")

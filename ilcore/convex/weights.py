@@ -1,13 +1,13 @@
 """Θ, the set of admissible weights, with the scale of each."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ilcore.numerics.cones import split_space, unit_rows, without_span
 from ilcore.numerics.quadratic import minimize_quadratic
 from ilcore.support.checks import Array, Mask
+from ilcore.support.threads import cached_property
 
 # The known term keeps at least this share of the objective's gradient, so that θ stays finite.
 LEAST_KNOWN_SHARE = 1e-6

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +14,8 @@ from ilcore.numerics.extremes import largest, magnitude
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array, Record, Vector, as_count, as_vector
 from ilcore.support.clock import OutOfTime, seconds_left
+from ilcore.support.text import Printable
+from ilcore.support.threads import Shared, cached_property
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +48,7 @@ def range_record(ranges: "pd.DataFrame") -> Record:
     }
 
 
-class ParameterSet(ABC):
+class ParameterSet(Printable, Shared, ABC):
     """A cone of objectives, cut by a normalisation.
 
     Objectives that differ by a combination of equality constraints rank every feasible point

@@ -1,18 +1,25 @@
 """How results show themselves."""
 
+from collections.abc import Callable
 from html import escape
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ilcore.support.checks import Array
+from ilcore.support.text import plain, printable
+from ilcore.support.threads import Shared
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 
-class Summarised:
-    """Shows a title, a few facts and a table, as text or as HTML."""
+class Summarised(Shared):
+    """Shows a title, a few facts and a table, as text or as HTML.
+
+    ``repr`` has symbols such as θ if standard output can take them. ``str`` spells them out, since
+    ``print`` does not say which stream it writes to.
+    """
 
     def _title(self) -> str:
         raise NotImplementedError
@@ -28,9 +35,16 @@ class Summarised:
         return f"{self}\n\n{as_text(self.to_frame())}"
 
     def __repr__(self) -> str:
-        facts = self._facts()
+        return self._summary(printable)
+
+    def __str__(self) -> str:
+        return self._summary(plain)
+
+    def _summary(self, spelled: Callable[[str], str]) -> str:
+        facts = {spelled(key): spelled(value) for key, value in self._facts().items()}
         width = max(map(len, facts))
-        return "\n".join([self._title(), *(f"  {key:{width}}  {facts[key]}" for key in facts)])
+        lines = [f"  {key:{width}}  {value}" for key, value in facts.items()]
+        return "\n".join([spelled(self._title()), *lines])
 
     def _repr_html_(self) -> str:
         facts = "".join(
@@ -67,4 +81,5 @@ def shortened(items: list[str], most: int = 10) -> str:
 
 def as_text(table: "pd.DataFrame") -> str:
     """All of a table, to six figures."""
-    return (table.round(9)).to_string(na_rep="", float_format=lambda value: f"{value + 0.0:.6g}")
+    text = table.round(9).to_string(na_rep="", float_format=lambda value: f"{value + 0.0:.6g}")
+    return printable(text)

@@ -15,7 +15,6 @@ from functools import cache
 from types import FrameType
 from typing import NamedTuple
 
-import highspy
 import pyomo.environ as pyo
 from pyomo.common import tee
 from pyomo.common.enums import CaptureOutputMode
@@ -227,11 +226,6 @@ def _interruptible() -> Iterator[None]:
             raise raised[0] from None
 
 
-def _stop_highs_threads() -> None:
-    """HiGHS in a forked child would wait for ever on its parent's threads. It starts new ones."""
-    highspy.Highs.resetGlobalScheduler(True)
-
-
 def _free_the_turn() -> None:
     """A forked child lacks the thread that held the lock."""
     global _turn
@@ -239,4 +233,4 @@ def _free_the_turn() -> None:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_stop_highs_threads, after_in_child=_free_the_turn)
+    os.register_at_fork(after_in_child=_free_the_turn)

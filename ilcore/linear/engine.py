@@ -14,7 +14,7 @@ from ilcore.errors import InputError, SolverError
 from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
-from ilcore.support.clock import OutOfTime
+from ilcore.support.clock import OutOfTime, excused_seconds
 
 _FALLBACK = {"l2": "scip", "l1": "highs"}
 
@@ -114,7 +114,11 @@ class LinearEngine(Engine):
                 return patterns.nearest_boundary()
         from ilcore.linear.faces.search import search
 
-        return search(patterns, goal, self.deadline if deadline is None else deadline)
+        excused = excused_seconds()
+        try:
+            return search(patterns, goal, self.deadline if deadline is None else deadline)
+        finally:
+            self.deadline += excused_seconds() - excused
 
     def certify(self, found: Found) -> tuple[Array, Multipliers]:
         return self.problem.aligned_objective(found.z, self.loss.mean)

@@ -1,7 +1,6 @@
 """The part of a polyhedron that lies in a box: its extent, and the rows that bind in it."""
 
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ilcore.linear.region import Region
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
+from ilcore.support.threads import cached_property
 
 
 class BoxedRegion:

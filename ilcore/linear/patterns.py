@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ilcore.linear.problem import LinearProblem
 from ilcore.linear.projection import Projector, SquaredProjector, make_projector
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
+from ilcore.support.threads import cached_property
 
 # A dive gets this many projections if they fit in the overtime, so that there is a point to return.
 _DIVE_STEPS = 200

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from itertools import compress
 from typing import Any, Self, TypeAlias
 
@@ -38,6 +37,8 @@ from ilcore.support.checks import (
     lookup,
     require_finite,
 )
+from ilcore.support.text import Printable, printable
+from ilcore.support.threads import Shared, cached_property
 
 _STATIONARITY_TOLERANCE = 1e-6
 _NUMBERS = ("A", "b", "lower", "upper", "A_eq", "b_eq", "objective")
@@ -49,7 +50,7 @@ Matrix: TypeAlias = "ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix"
 Bounds = Vector | Sequence[float | None] | None
 
 
-class LinearProblem(Problem):
+class LinearProblem(Printable, Shared, Problem):
     r"""A linear forward problem whose costs θ are unknown.
 
     .. math:: \min\ \theta^\top x \quad \text{s.t. } Ax \ge b, \quad A_{eq} x = b_{eq}, \quad l \le x \le u
@@ -348,7 +349,7 @@ class LinearProblem(Problem):
 
     def __repr__(self) -> str:
         whole = f" ({self.integer.sum()} integer)" if self.integer.any() else ""
-        return (
+        return printable(
             f"LinearProblem({len(self.variable_names)} variables{whole}, {len(self.A)} inequalities, "
             f"{len(self.A_eq)} equalities, {len(self.G) - len(self.A)} bounds, {self.theta} θ)"
         )

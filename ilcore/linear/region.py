@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.nearest import some_point
 from ilcore.support.checks import Array, Indices, listed
 from ilcore.support.clock import seconds_left
+from ilcore.support.threads import cached_property
 
 _MOST_DENSE = 60
 
@@ -90,7 +90,9 @@ class Region:
         return self.program()
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_program"}
+        return {name: value for name, value in vars(self).copy().items() if name != "_program"} | {
+            "_widths": self._widths.copy()
+        }
 
     def _set_hull(self, implied: list[int], near: Array) -> Array:
         """Take these rows as equalities, and return the hull's point that is nearest this one."""

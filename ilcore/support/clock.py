@@ -30,9 +30,11 @@ class OutOfTime(Exception):
 class _Clock:
     charged_until: float  # the deadline, and after that the last look at the clock
     overtime: float
+    outer: "_Clock | None" = None
 
 
 _CLOCK: ContextVar[_Clock | None] = ContextVar("clock", default=None)
+_EXCUSED: ContextVar[float] = ContextVar("excused", default=0.0)
 
 
 def start_clock(time_limit: float | None) -> tuple[float, float]:
@@ -44,7 +46,7 @@ def start_clock(time_limit: float | None) -> tuple[float, float]:
 @contextmanager
 def until(deadline: float, overtime: float = OVERTIME) -> Iterator[None]:
     """Inside the block, :func:`seconds_left` counts down to this deadline."""
-    token = _CLOCK.set(_Clock(deadline, overtime) if math.isfinite(deadline) else None)
+    token = _CLOCK.set(_Clock(deadline, overtime, _CLOCK.get()))
     try:
         yield
     finally:
@@ -53,15 +55,31 @@ def until(deadline: float, overtime: float = OVERTIME) -> Iterator[None]:
 
 def seconds_left() -> float:
     """How long the next piece of work may take. Raises OutOfTime once the overtime is spent."""
-    if (clock := _CLOCK.get()) is None:
+    clock = _CLOCK.get()
+    if clock is None or clock.charged_until == math.inf:
         return math.inf
-    if (ahead := clock.charged_until - time.monotonic()) > 0:
+    ahead = clock.charged_until - time.monotonic()
+    if ahead > 0:
         return ahead + clock.overtime
     clock.overtime -= min(-ahead, _LONGEST_STEP)
     clock.charged_until -= ahead
     if clock.overtime <= 0:
         raise OutOfTime
     return clock.overtime
+
+
+def excuse(seconds: float) -> None:
+    """Put off every running limit by this much, for work such as compiling that is done only once."""
+    _EXCUSED.set(_EXCUSED.get() + seconds)
+    clock = _CLOCK.get()
+    while clock is not None:
+        clock.charged_until += seconds
+        clock = clock.outer
+
+
+def excused_seconds() -> float:
+    """This thread's total so far. Whoever holds a deadline as a number adds the growth of this."""
+    return _EXCUSED.get()
 
 
 def time_limited(call: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:

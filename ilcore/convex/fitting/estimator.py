@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +36,7 @@ from ilcore.numerics.matrices import (
 )
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
+from ilcore.support.threads import cached_property
 
 MAX_UNKNOWNS = 200_000
 # The Jacobian of all the optima with respect to θ is dense: 400 MB at this many entries.

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ilcore.convex.weights import WeightSpace
 from ilcore.core.loss import AbsoluteLoss, Loss
 from ilcore.support.checks import Array, Indices
 from ilcore.support.clock import OutOfTime
+from ilcore.support.threads import cached_property
 
 # An objective that is this near to a constant has optima that only rounding decides.
 _LEAST_VARYING_SHARE = 1e-6

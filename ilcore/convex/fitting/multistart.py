@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -16,6 +15,7 @@ from ilcore.convex.starts import AGREEMENT
 from ilcore.convex.weights import seeded_thetas
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
+from ilcore.support.threads import cached_property
 
 # Past this many variables over all the problems, a start takes seconds, and fewer are run.
 _LARGE = 1_000

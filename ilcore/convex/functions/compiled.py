@@ -1,7 +1,6 @@
 """The functions of a convex problem with their first and second derivatives."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -13,6 +12,7 @@ from ilcore.convex.functions.inner import InnerLayer, split_inner_layer
 from ilcore.convex.functions.kinks import Epigraph, lift_kinks
 from ilcore.numerics.matrices import Matrix, as_dense, is_finite
 from ilcore.support.checks import Array, Indices, Mask
+from ilcore.support.threads import cached_property
 
 # Up to these sizes, dense linear algebra is quicker than sparse.
 _MOST_DENSE_VARIABLES = 400

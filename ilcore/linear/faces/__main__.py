@@ -2,12 +2,14 @@
 
 from ilcore.core.goals import Goal
 from ilcore.core.loss import make_loss
+from ilcore.linear.faces.compiler import stop_interpreting
 from ilcore.linear.faces.search import search
 from ilcore.linear.faces.walk import walk_to_goal
 from ilcore.linear.patterns import Patterns
 from ilcore.linear.problem import LinearProblem
 
 if __name__ == "__main__":
+    stop_interpreting()
     triangle = LinearProblem([[1, 0], [0, 1], [-1, -1]], [0, 0, -1])
     corner = Goal(relevant=(0, 1, 2), count=2, slack=1e-4)
     for loss in ("l2", "l1"):

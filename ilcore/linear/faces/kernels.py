@@ -4,28 +4,17 @@ A face of dimension k is {u ∈ R^k : Σ_c normals[c, i]·u_c ≥ sides[i] for e
 are the columns of ``normals``, so that the inner loops run over contiguous memory.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from ilcore.support.checks import Array, Record
+from ilcore.linear.faces.compiler import Answer as Answer
+from ilcore.linear.faces.compiler import Arguments as Arguments
+from ilcore.linear.faces.compiler import compiled as compiled
+from ilcore.support.checks import Array
 
 # A unit normal that keeps less than this length on a face is constant on it.
 FLAT = 1e-9
-
-Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer")
-
-
-def compiled(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Compile with Numba, and keep the code on disk if some cache folder can be written."""
-    options: Record = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:
-        return njit(**options)(function)
 
 
 class Scratch(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from ilcore.core.goals import Found, Goal
 from ilcore.core.loss import AbsoluteLoss
 from ilcore.linear.faces import absolute_tree, tree
+from ilcore.linear.faces.compiler import advance_search
 from ilcore.linear.faces.kernels import make_scratch
 from ilcore.linear.faces.simplex import Costs, make_bases
 from ilcore.linear.faces.tree import FINISHED, STALLED, Task, lower_bound
@@ -114,10 +115,14 @@ class PosedSquared(Posed):
         if (len(inherited) + self.needed + 1) * rows.nbytes > _MOST_BYTES:
             raise Unconfirmed
         self.stack = tree.make_stack(rows, sides, relevant, self.task)
-        self._scratch, self._nodes = make_scratch(size, count), max(1, WORK_PER_CALL // node_work)
+        self._scratch = make_scratch(size, count)
+        self._nodes = max(1, WORK_PER_CALL // node_work)
+        # A node with no candidates still takes one projection.
+        self._work = node_work + count * size**2
 
     def _advance(self) -> int:
-        return tree.advance(self.stack, self.task, self._scratch, self.depth, self._nodes)
+        state = (self.stack, self.task, self._scratch)
+        return advance_search(tree.advance, state, self.depth, self._nodes, self._work)
 
     def _checked(self) -> Found:
         region, tolerance = self.patterns.region, self.task.tolerance
@@ -177,12 +182,14 @@ class PosedAbsolute(Posed):
         self._costs = Costs(
             *loss.corners, loss.weights, loss.each_excess(ends), tolerance, loss.counts
         )
-        self._nodes = max(1, WORK_PER_CALL // (1 + 8 * self._rows.size * len(relevant)))
+        node_work = 1 + 8 * self._rows.size * len(relevant)
+        self._nodes = max(1, WORK_PER_CALL // node_work)
+        # A node with no candidates still takes about a pivot for each variable.
+        self._work = node_work + self._rows.size * size
 
     def _advance(self) -> int:
-        return absolute_tree.advance(
-            self.stack, self._bases, self._costs, self.task, self.depth, self._nodes
-        )
+        state = (self.stack, self._bases, self._costs, self.task)
+        return advance_search(absolute_tree.advance, state, self.depth, self._nodes, self._work)
 
     def _checked(self) -> Found:
         loss, size = self._loss, len(self._loss.centre)

@@ -15,7 +15,7 @@ from ilcore.linear.faces.posing import Unconfirmed as Unconfirmed
 from ilcore.linear.faces.walk import walk_to_goal
 from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.projection import SquaredProjector
-from ilcore.support.clock import OutOfTime
+from ilcore.support.clock import OutOfTime, excused_seconds
 
 # After so many calls of the tree, each further one is followed by a try at a better point.
 _CALLS_ALONE, _MOST_VAIN_TRIES = 5, 150
@@ -24,13 +24,15 @@ _ROWS_FREED = (3, 4, 5, 6, 8)
 
 def search(patterns: Patterns, goal: Goal, deadline: float) -> Found | None:
     """The best point that meets the goal under signed θ, or None if there is none."""
+    # Compiling puts the deadline off.
+    deadline -= excused_seconds()
     if goal == Goal() and (nearest := _on_the_boundary(patterns)):
         return nearest
     posed, found = pose(patterns, goal), None
     is_open = posed.advance()
     tries = _better_points(patterns, goal, posed, deadline)
     for calls in count():
-        is_late = is_open and time.monotonic() >= deadline
+        is_late = is_open and time.monotonic() >= deadline + excused_seconds()
         has_point = math.isfinite(posed.stack.best_value[0])
         if is_open and ((is_late and not has_point) or (calls >= _CALLS_ALONE and not is_late)):
             with suppress(OutOfTime):
@@ -67,7 +69,7 @@ def _better_points(
     best, rng, can_walk = posed.best(), np.random.default_rng(0), goal.exact and not goal.inherited
     if best is None:
         with suppress(Undecided):
-            best = patterns.dive(goal, deadline, exhaustive=False)
+            best = patterns.dive(goal, deadline + excused_seconds(), exhaustive=False)
         best = best or (walk_to_goal(patterns, goal, 0) if can_walk else None)
         yield best
     vain = 0
