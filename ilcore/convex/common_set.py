@@ -19,8 +19,8 @@ from ilcore.errors import InfeasibleError, SolverError
 from ilcore.numerics.cones import split_space, unit_rows, without_span
 from ilcore.numerics.lp import LinearProgram
 from ilcore.numerics.matrices import stack_rows
-from ilcore.support.checks import Array, Vector
-from ilcore.support.threads import cached_property
+from ilcore.support.checks import Array, Record, Vector
+from ilcore.support.threads import Lock, cached_property
 
 # Points from a numerical solver are stationary only to about this, relative to typical gradients.
 _MOST_RESIDUAL = 1e-5
@@ -112,6 +112,7 @@ class CommonSet(ParameterSet):
         self._read_conditions(problems, points)
         self._anchor_cuts = [np.ones(len(names)) / len(names) ** (1 - 1 / space.q)]
         self._program: LinearProgram | None = None
+        self._lock = Lock()
         self._is_too_far = False
         if space.signed.any():
             # w = 0 has no residual, so the error is read from the directions that nearly fit.
@@ -124,6 +125,11 @@ class CommonSet(ParameterSet):
             self._band = min(2 * least + _LEAST_BAND, 2 * _MOST_RESIDUAL)
             self._program = None
             self._is_too_far = least > _MOST_RESIDUAL
+
+    def __getstate__(self) -> Record:
+        with self._lock:
+            growing = {"_anchor_cuts": [*self._anchor_cuts], "_is_imposed": self._is_imposed.copy()}
+            return vars(self) | growing | {"_program": None, "_lock": Lock()}
 
     def _read_conditions(self, problems: Sequence[Smooth | Instance], points: Array) -> None:
         """Each point's conditions on w, without its multipliers wherever those are unique."""
@@ -280,10 +286,12 @@ class CommonSet(ParameterSet):
         return space.normalised(mixture.x[: len(vertices)] @ vertices)
 
     def _solve(self, cost: Array, residual_cost: float = 0.0) -> tuple[Array, float]:
-        """The scaled weights with the least cost, and their residual.
+        """The scaled weights with the least cost, and their residual."""
+        with self._lock:
+            return self._solve_with_cuts(cost, residual_cost)
 
-        θ[anchor] ≥ α‖θ‖ is not linear in general, so its tangents are added as they fail.
-        """
+    def _solve_with_cuts(self, cost: Array, residual_cost: float) -> tuple[Array, float]:
+        """θ[anchor] ≥ α‖θ‖ is not linear in general, so its tangents are added as they fail."""
         space = self._space
         size = len(space.term_scale)
         for _ in range(_MOST_CUTS):

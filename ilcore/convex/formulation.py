@@ -20,7 +20,7 @@ from ilcore.support.checks import (
     as_number,
     listed,
 )
-from ilcore.support.threads import cached_property
+from ilcore.support.threads import Shared, cached_property
 
 # Measured on networks, whose matrices are sparse. A dense problem is slow long before this.
 MAX_VARIABLES = 20_000
@@ -34,7 +34,7 @@ Names: TypeAlias = Iterable[str] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Formulation:
+class Formulation(Shared):
     """A convex problem without its bounds and its context's values.
 
     Attributes

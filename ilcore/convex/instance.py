@@ -8,7 +8,7 @@ import numpy as np
 from ilcore.convex.functions.compiled import Functions, Linearisation
 from ilcore.numerics.matrices import Matrix, NullSpace, independent_rows, row_lengths
 from ilcore.support.checks import Array, Indices, Mask
-from ilcore.support.threads import cached_property
+from ilcore.support.threads import Shared, cached_property
 
 # A row binds within this share of the region's size, which counts as at most _LONGEST.
 _BINDING_SHARE = 1e-6
@@ -92,7 +92,7 @@ def implied_box(functions: Functions, context: Array, lower: Array, upper: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class Instance(Shared):
     """min Σ_j c_j term_j(x) subject to g(x) ≤ 0, h(x) = 0 and ``lower <= x <= upper``.
 
     x includes the epigraph variables. The *rows* are the inequalities g, then a lower bound for

@@ -1,7 +1,6 @@
 """IPOPT's settings, and one way to call it."""
 
 import math
-import threading
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ import numpy as np
 from ilcore.core.engine import Solver, SolverSettings
 from ilcore.errors import InputError, SolverError
 from ilcore.support.checks import Array, as_count
+from ilcore.support.threads import Lock
 
 _DEFAULTS = {
     "sb": "yes",
@@ -27,7 +27,9 @@ _DEFAULTS = {
 # A solve may run this many seconds past its deadline before IPOPT is set up with a new limit.
 _LATE_SECONDS = 0.25
 # Neither a CasADi solver nor the MUMPS inside IPOPT may run in two threads at once.
-_ONE_AT_A_TIME = threading.RLock()
+# MUMPS has a mutex of its own, which a child forked during a solve would find locked for ever.
+_ONE_AT_A_TIME = Lock()
+_ONE_AT_A_TIME.hold_while_forking()
 
 
 @dataclass(frozen=True)
@@ -91,20 +93,32 @@ class Program:
         self._options, self._quiet = ipopt, quiet
         self._limited: tuple[float, ca.Function] | None = None
         try:
-            self._solver = ca.nlpsol("program", "ipopt", nlp, {"ipopt": ipopt, **quiet})
+            with _ONE_AT_A_TIME:
+                self._solver = ca.nlpsol("program", "ipopt", nlp, {"ipopt": ipopt, **quiet})
         except RuntimeError as error:
             raise SolverError(f"IPOPT could not be set up: {str(error).splitlines()[-1]}") from None
 
     def __call__(self, deadline: float = math.inf, **arguments: Array | float) -> Answer:
-        with _ONE_AT_A_TIME:
+        while not _ONE_AT_A_TIME.acquire():
+            if time.monotonic() > deadline:
+                return self._unstarted()
+        try:
             seconds = deadline - time.monotonic()
             solver = self._solver if math.isinf(seconds) else self._within(seconds)
             result = solver(**arguments)
             status = solver.stats()["return_status"]
+        finally:
+            _ONE_AT_A_TIME.release()
         if status == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi hands Ctrl-C to IPOPT as an exception
         x, duals, bound_duals = (result[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
         return Answer(x, float(result["f"]), duals, status, bound_duals)
+
+    def _unstarted(self) -> Answer:
+        """The answer when other threads' solves took all the time."""
+        x = np.zeros(self._solver.numel_out("x"))
+        duals = np.zeros(self._solver.numel_out("lam_g"))
+        return Answer(x, math.inf, duals, "Maximum_WallTime_Exceeded", x.copy())
 
     def _within(self, seconds: float) -> ca.Function:
         """IPOPT's limit is fixed at set-up, so set it up again, from the same derivatives."""

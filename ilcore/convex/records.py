@@ -24,9 +24,7 @@ _RECORDS: WeakKeyDictionary[Formulation, Record] = WeakKeyDictionary()
 
 def record_of(written: Formulation, context: Array, lower: Array, upper: Array) -> Record:
     """What a saved result keeps of a problem."""
-    if written not in _RECORDS:
-        _RECORDS[written] = _formulation_record(written)
-    shared = _RECORDS[written]
+    shared = _RECORDS.get(written) or _RECORDS.setdefault(written, _formulation_record(written))
     sides = np.concatenate([context, lower, upper])
     is_plain = not (
         np.isfinite(sides).any()

@@ -21,7 +21,7 @@ from ilcore.core.loss import Loss
 from ilcore.core.parameter_set import ParameterSet, spanning_members
 from ilcore.core.problem import Residuals
 from ilcore.numerics.cones import cone_weights, unit_rows
-from ilcore.support.checks import Array, Vector
+from ilcore.support.checks import Array, Record, Vector
 from ilcore.support.clock import OutOfTime, seconds_left
 from ilcore.support.threads import cached_property
 
@@ -148,6 +148,12 @@ class RelaxedSet(ParameterSet):
         self.names, self._relaxation, self._point = tuple(names), relaxation, point
         self._space = relaxation.problems[0].space
         self.has_scale = self._space.has_scale
+
+    def __getstate__(self) -> Record:
+        # CasADi's symbols do not pickle, and the program is rebuilt on demand.
+        state = super().__getstate__()
+        state.pop("_program", None)
+        return state
 
     @cached_property
     def _program(self) -> RelaxedProgram:

@@ -16,7 +16,7 @@ from ilcore.linear.problem import LinearProblem
 from ilcore.numerics.cones import split_space, unit_rows
 from ilcore.numerics.matrices import as_dense
 from ilcore.support.checks import Array, Indices, Mask
-from ilcore.support.threads import cached_property
+from ilcore.support.threads import Shared, cached_property
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ MOST_SMOOTH_VARIABLES = 1_000
 
 
 @dataclass(frozen=True, eq=False)
-class Smooth:
+class Smooth(Shared):
     """min θ·φ(x) subject to g(x) ≤ 0, on the affine set ``inside + y·directions``.
 
     ``function`` maps x to φ, its gradients (n×p), g and its gradients (n×m). ``length``,

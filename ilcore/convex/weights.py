@@ -7,7 +7,7 @@ import numpy as np
 from ilcore.numerics.cones import split_space, unit_rows, without_span
 from ilcore.numerics.quadratic import minimize_quadratic
 from ilcore.support.checks import Array, Mask
-from ilcore.support.threads import cached_property
+from ilcore.support.threads import Shared, cached_property
 
 # The known term keeps at least this share of the objective's gradient, so that θ stays finite.
 LEAST_KNOWN_SHARE = 1e-6
@@ -19,7 +19,7 @@ _CORNER_INSET = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class WeightSpace:
+class WeightSpace(Shared):
     """The θ between ``lower`` and ``upper``, with ‖θ‖_q = 1 and θ[anchor] ≥ α unless θ has a scale.
 
     A term is a basis function or, after them all, the known term. The *scaled weights* are each

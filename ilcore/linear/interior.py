@@ -9,6 +9,11 @@ from ilcore.support.checks import Array
 
 # How far a certificate's sum may be from zero, relative to the terms that cancel in it.
 _CANCELLATION = 1e-9
+# The distance within which a row binds, in a model of ordinary numbers.
+_USUAL_TOLERANCE = 1e-7
+# Each row is offered this many times the slack that counts, and never less than the second number.
+_ROOM = 1e3
+_LEAST_ROOM = 10
 
 
 def opposite_bounds(G: Array, h: Array) -> list[int]:
@@ -22,7 +27,7 @@ def opposite_bounds(G: Array, h: Array) -> list[int]:
     ]
 
 
-def least_violation(G: Array, h: Array, E: Array, e: Array) -> tuple[Array, float, list[int]]:
+def least_violation(G: Array, h: Array, E: Array, e: Array, unit: float = 1.0) -> tuple[Array, float, list[int]]:
     """The point whose worst violation is least, that violation, and the rows that prove it.
 
     The proof is Farkas's: weights under which the rows cancel and their sides do not. It is checked
@@ -34,7 +39,7 @@ def least_violation(G: Array, h: Array, E: Array, e: Array) -> tuple[Array, floa
     )
     size = G.shape[1]
     matrix = scipy.sparse.hstack([rows, scipy.sparse.csr_array(np.ones((len(sides), 1)))])
-    program = LinearProgram(matrix, sides, lower=np.append(np.full(size, -np.inf), 0.0))
+    program = LinearProgram(matrix, sides, lower=np.append(np.full(size, -np.inf), 0.0), unit=unit)
     best = program.minimize(np.append(np.zeros(size), 1.0))
     if best is None:
         raise SolverError("HiGHS calls a linear program infeasible that cannot be.")
@@ -42,7 +47,7 @@ def least_violation(G: Array, h: Array, E: Array, e: Array) -> tuple[Array, floa
     left_over = np.abs(weights @ rows)
     uncancelled = left_over[left_over > _CANCELLATION * (weights @ abs(rows))].sum()
     # What is left could only be made up for by a point a thousand times as far out.
-    holds = weights @ sides > max(best.value / 2, 1e3 * uncancelled * (1 + np.abs(x).max()))
+    holds = weights @ sides > max(best.value / 2, 1e3 * uncancelled * (unit + np.abs(x).max()))
     used = np.flatnonzero(weights if holds else [])
     return x, best.value, np.where(used < len(G) + len(E), used, used - len(E)).tolist()
 
@@ -63,14 +68,24 @@ def relative_interior(
         scipy.sparse.block_array(blocks),
         np.append(h, e),
         np.append(np.full(count, np.inf), e),
-        np.append(np.full(size, -np.inf), np.zeros(count)),
-        np.append(np.full(size, np.inf), np.full(count, 1e3 * tolerance)),
+        unit=min(1.0, tolerance / _USUAL_TOLERANCE),
     )
-    undecided, points = np.ones(count, bool), []
-    while (best := program.minimize(np.append(np.zeros(size), -1.0 * undecided))) is not None:
-        points.append(x := best.x[:size])
-        slack = undecided & (G @ x - h > tolerance + 1e-12 * np.abs(x).max())
+    lower = np.append(np.full(size, -np.inf), np.zeros(count))
+    undecided = np.ones(count, bool)
+    points = []
+    room = _ROOM * tolerance
+    while True:
+        program.set_bounds(lower, np.append(np.full(size, np.inf), np.full(count, room)))
+        best = program.minimize(np.append(np.zeros(size), -1.0 * undecided))
+        if best is None:
+            return None
+        x = best.x[:size]
+        points.append(x)
+        rounding = tolerance + 1e-12 * np.abs(x).max()
+        slack = undecided & (G @ x - h > rounding)
         undecided &= ~slack
-        if not slack.any() or not undecided.any():
+        if room < _LEAST_ROOM * rounding and undecided.any():
+            # So far from the origin, the slack that was asked for cannot be told from none.
+            room = _ROOM * rounding
+        elif not slack.any() or not undecided.any():
             return np.mean(points, axis=0), np.flatnonzero(undecided).tolist()
-    return None

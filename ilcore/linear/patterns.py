@@ -141,4 +141,4 @@ class Patterns:
             useful = () if x is None else self.problem.binding_rows(x)
             rows = [row for row in rows if row in useful] or rows
         slacks = self.problem.slacks(z)[rows]
-        return rows[int(np.argmin(slacks.round(9)))] if rows else None
+        return rows[int(np.argmin((slacks / self.region.unit).round(9)))] if rows else None

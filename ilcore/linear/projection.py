@@ -98,6 +98,7 @@ class AbsoluteProjector:
             np.concatenate([np.full(len(self.sides), np.inf), level, np.zeros(size)]),
             np.append(np.full(size, -np.inf), np.zeros(count)),
             np.append(np.full(size, np.inf), pieces.width),
+            region.unit,
         )
         self.cost = np.append(np.zeros(size), pieces.slope / (loss.count * loss.weights.min()))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ilcore.errors import InfeasibleError, SolverError
 from ilcore.linear.interior import least_violation, opposite_bounds, relative_interior
+from ilcore.linear.units import length_unit
 from ilcore.numerics.cones import (
     RANK_TOLERANCE,
     affine_hull,
@@ -36,7 +37,7 @@ class Region:
 
     def __init__(self, G: Array, h: Array, E: Array, e: Array, names: Sequence[str]) -> None:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
-        self._unit = min(1.0, max(magnitude(h), magnitude(e)) or 1.0)
+        self.unit = length_unit(np.concatenate([h, e]))
         self._widths: dict[int, float] = {}
         if G.shape[1] > _MOST_DENSE:
             seconds_left()
@@ -52,7 +53,7 @@ class Region:
 
     def tolerance(self, z: Array) -> float:
         """The distance within which a row binds at z: 1e-7, plus rounding at z's size."""
-        return 1e-7 * self._unit + 1e-12 * magnitude(z)
+        return 1e-7 * self.unit + 1e-12 * magnitude(z)
 
     def violation(self, z: Array) -> float:
         """The distance from z to the constraint that it misses most."""
@@ -83,16 +84,20 @@ class Region:
     ) -> LinearProgram:
         """A new linear program over the region, within these bounds."""
         sides, ceiling = np.append(self.h, self.e), np.append(np.full(len(self.h), np.inf), self.e)
-        return LinearProgram(np.vstack([self.G, self.E]), sides, ceiling, lower, upper)
+        return LinearProgram(np.vstack([self.G, self.E]), sides, ceiling, lower, upper, self.unit)
 
     @cached_property
     def _program(self) -> LinearProgram:
         return self.program()
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).copy().items() if name != "_program"} | {
-            "_widths": self._widths.copy()
-        }
+        state = vars(self) | {"_widths": self._widths.copy()}
+        state.pop("_program", None)
+        return state
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Earlier releases pickled the unit under another name.
+        vars(self).update({"unit": state.get("_unit")} | state)
 
     def _set_hull(self, implied: list[int], near: Array) -> Array:
         """Take these rows as equalities, and return the hull's point that is nearest this one."""
@@ -110,12 +115,12 @@ class Region:
         if not implied and not len(self.E) and smallest(np.vecdot(self.G, self.G)):
             self.equalities = self.hull_rows = self.E
             self.directions, self.live = identity(len(origin)), np.arange(len(self.G))
-            point = some_point(self.G, self.h + 1e-4 * self._unit, 1e-8 * self._unit)
+            point = some_point(self.G, self.h + 1e-4 * self.unit, 1e-8 * self.unit)
             self.inside = origin if point is None else point
-            return point is not None and self.tolerance(point) < 1e-5 * self._unit
+            return point is not None and self.tolerance(point) < 1e-5 * self.unit
         origin = self._set_hull(implied, origin)
         unit, lengths = unit_rows(self.G[self.live] @ self.directions.T)
-        needed = (self.h - self.G @ origin)[self.live] + 1e-4 * self._unit
+        needed = (self.h - self.G @ origin)[self.live] + 1e-4 * self.unit
         step = some_point(unit, needed / lengths, self.tolerance(origin) / 10)
         self.inside = origin if step is None else origin + step @ self.directions
         return step is not None and self.violation(self.inside) <= self.tolerance(origin)
@@ -124,9 +129,9 @@ class Region:
         G, h, E, e = self.G, self.h, self.E, self.e
         found = None
         with suppress(SolverError):  # HiGHS can stall on a region that is all but empty
-            found = relative_interior(G, h, E, e, 1e-7 * self._unit)
+            found = relative_interior(G, h, E, e, 1e-7 * self.unit)
         if found is None:
-            x, violation, proof = least_violation(G, h, E, e)
+            x, violation, proof = least_violation(G, h, E, e, self.unit)
             if violation > self.tolerance(x) / 2 and proof:
                 conflict = list(dict.fromkeys(self._names[row] for row in proof))
                 message = f"The feasible region is empty: these constraints conflict: {listed(conflict, 40)}."
@@ -134,7 +139,7 @@ class Region:
             # Rounding in the model leaves it just short of a point, so the rows give way by that.
             if self.violation(x) <= self.tolerance(x):
                 self.h, self.e = np.minimum(h, G @ x), E @ x
-                found = relative_interior(G, self.h, E, self.e, 1e-7 * self._unit)
+                found = relative_interior(G, self.h, E, self.e, 1e-7 * self.unit)
         if found is None:
             raise SolverError("No point of the region was found, nor a proof that it has none.")
         point, implied = found

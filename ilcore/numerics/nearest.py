@@ -11,6 +11,8 @@ from ilcore.support.checks import Array, Indices
 from ilcore.support.clock import seconds_left
 
 _EQUALITY = 5  # DAQP's flag for a row that is always active
+# A finer tolerance than this is that of a model in tiny numbers.
+_LEAST_USUAL_TOLERANCE = 1e-9
 
 
 def shortest_point(
@@ -76,7 +78,8 @@ def certain_shortest_point(rows: Array, sides: Array, tolerance: float) -> Array
     u = shortest_point(rows, sides, tolerance)
     if u is not None:
         return u
-    vertex = LinearProgram(rows, sides).minimize(np.zeros(rows.shape[1]))
+    unit = min(1.0, tolerance / _LEAST_USUAL_TOLERANCE) or 1.0
+    vertex = LinearProgram(rows, sides, unit=unit).minimize(np.zeros(rows.shape[1]))
     return None if vertex is None else _descend(rows, sides, vertex.x, tolerance)
 
 

@@ -40,6 +40,14 @@ class Lock:
         """Give it back."""
         self._lock.release()
 
+    def hold_while_forking(self) -> None:
+        """Make every fork wait for this lock, which must last as long as the process does."""
+        if hasattr(os, "register_at_fork"):
+            lock = self._lock
+            os.register_at_fork(
+                before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+            )
+
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Lock, ()
 

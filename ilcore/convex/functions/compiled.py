@@ -12,7 +12,7 @@ from ilcore.convex.functions.inner import InnerLayer, split_inner_layer
 from ilcore.convex.functions.kinks import Epigraph, lift_kinks
 from ilcore.numerics.matrices import Matrix, as_dense, is_finite
 from ilcore.support.checks import Array, Indices, Mask
-from ilcore.support.threads import cached_property
+from ilcore.support.threads import Shared, cached_property
 
 # Up to these sizes, dense linear algebra is quicker than sparse.
 _MOST_DENSE_VARIABLES = 400
@@ -36,7 +36,7 @@ class Linearisation(NamedTuple):
         return all(map(is_finite, (self.terms, self.gradients, self.g, self.normals)))
 
 
-class Functions:
+class Functions(Shared):
     """The terms of the objective, the inequalities g ≤ 0 and the equalities h = 0, in that order.
 
     They are functions of x and a context. Each kink adds an epigraph variable after the user's
