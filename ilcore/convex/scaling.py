@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ilcore.convex.convexity import check_convexity, typical_lengths
-from ilcore.convex.forward.optimum import Objective
+from ilcore.convex.forward.optimum import Objective, Optimum
 from ilcore.convex.forward.solver import solve_forward
 from ilcore.convex.functions.compiled import Functions
 from ilcore.convex.instance import Instance, Scales, implied_box
@@ -35,6 +35,12 @@ _MOST_MOVES = 2
 # Samples whose gradients are this many times an optimum's are moved this share of the way to it.
 _MOST_OVERSTATED = 30
 _CLOSING_SHARE = 0.9
+# If no optimum is found, the samples' reach is widened by each of these in turn.
+_WIDENINGS = (1e4, 1e8)
+# An optimum this near the origin, as a share of the typical length, may be in tiny units.
+_TINY_SHARE = 1e-3
+# A smaller right-hand side is rounding.
+_LEAST_SIDE = 1e-8
 # Observations are moved this share of the way across the box, since log x has no gradient at 0.
 _DOMAIN_MARGIN = 1e-2
 
@@ -57,21 +63,68 @@ def measured_instance(
     reach = 3 * (1 + np.abs(inside).max())
     instance = Instance(functions, context, lower, upper, observed, region.scales(inside, reach))
     for _ in range(_MOST_MOVES):
-        balanced = Objective.of(instance, 1 / instance.scales.term_scale)
-        middle = solve_forward(instance, balanced, Ipopt())
-        move = middle.x[: len(inside)] - inside
+        middle = _typical_optimum(instance)
+        if middle.failure:
+            middle = _far_optimum(instance, region, inside, reach) or middle
         if middle.failure:
             break
-        if np.abs(move).max() > 3 * reach:
+        move = middle.x[: len(inside)] - inside
+        distance = np.abs(move).max()
+        tiny = _tiny_side(instance, middle.x)
+        if distance > 3 * reach:
             # Halfway to an optimum is still well inside the region.
             inside = inside + move / 2
-            reach = 2 * np.abs(move).max()
+            reach = 2 * distance
+        elif 0 < tiny < distance:
+            inside = inside + (1 - tiny / distance) * move
+            reach = 3 * (tiny + np.abs(inside).max())
         elif _overstates_gradients(instance, middle.x):
             inside = inside + _CLOSING_SHARE * move
         else:
             break
         instance = replace(instance, scales=region.scales(inside, reach))
     return instance
+
+
+def _typical_optimum(instance: Instance) -> Optimum:
+    """The optimum when all terms weigh alike."""
+    balanced = Objective.of(instance, 1 / instance.scales.term_scale)
+    return solve_forward(instance, balanced, Ipopt())
+
+
+def _far_optimum(
+    instance: Instance, region: "_Region", inside: Array, reach: float
+) -> Optimum | None:
+    """In a region of huge numbers, the optimum is beyond a solver that is scaled for ordinary ones."""
+    x = instance.lift(inside)
+    slacks = instance.slacks(x, instance.linearise(x))[instance.can_bind]
+    furthest = slacks[np.isfinite(slacks)].max(initial=0)
+    for widening in _WIDENINGS:
+        if widening * reach > furthest:
+            break
+        wider = replace(instance, scales=region.scales(inside, widening * reach))
+        optimum = _typical_optimum(wider)
+        if not optimum.failure:
+            return optimum
+    return None
+
+
+def _tiny_side(instance: Instance, optimum: Array) -> float:
+    """How far the origin is from the constraints, if that and the optimum are tiny; otherwise 0.
+
+    An unbounded region has no size of its own, and is first sampled as if its numbers were near 1.
+    """
+    size = np.abs(optimum).max()
+    if size > _TINY_SHARE * instance.length:
+        return 0.0
+    at_origin = instance.linearise(instance.lift(np.zeros(instance.size)))
+    misses = np.append(at_origin.g[~instance.box.is_bound], np.abs(at_origin.h))
+    lengths = np.append(
+        row_lengths(at_origin.normals)[~instance.box.is_bound], row_lengths(at_origin.equalities)
+    )
+    is_measured = np.isfinite(misses) & (lengths > 0)
+    side = (misses[is_measured] / lengths[is_measured]).max(initial=0)
+    return float(side) if side > max(_TINY_SHARE * size, _LEAST_SIDE) else 0.0
 
 
 def _overstates_gradients(instance: Instance, optimum: Array) -> bool:

@@ -37,7 +37,7 @@ class Region:
 
     def __init__(self, G: Array, h: Array, E: Array, e: Array, names: Sequence[str]) -> None:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
-        self.unit = length_unit(np.concatenate([h, e]))
+        self.unit = length_unit(h, e)
         self._widths: dict[int, float] = {}
         if G.shape[1] > _MOST_DENSE:
             seconds_left()

@@ -1,36 +1,33 @@
 """Signs that a model and its data are in the wrong units, or in units too far apart."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from ilcore.errors import InputError
-from ilcore.numerics.extremes import smallest
+from ilcore.numerics.extremes import magnitude, smallest
 from ilcore.support.checks import Array
 
 # Data that misses a row by this many times the row's size, or its own, is likely in other units.
 _FAR = 8.0
 # From about this share of a row's length, a coefficient is lost in the solvers' tolerances.
 _FAINT = 3e-7
-# Sides this many times the next smaller one are loose limits, and say nothing of the unit.
-_LOOSE = 1e5
-# A smaller side is rounding, or stands for "just above zero".
-_LEAST_SIDE = 1e-7
-# Sides from this size up are ordinary numbers, whatever stands beside them.
-_ORDINARY = 1e-4
+# A limit this large says nothing of the unit of a model whose other numbers are all tiny.
+_LOOSE = 1e6
+# The sides of such a model. A smaller one is rounding, or stands for "just above zero".
+_TINY = (1e-7, 1e-3)
 
 
-def length_unit(sides: Array) -> float:
-    """The length that absolute tolerances are shares of: 1, or less in a model of tiny numbers."""
-    sizes = np.sort(np.abs(sides)).tolist()
-    telling = [size for size in sizes if size >= _LEAST_SIDE]
-    for size, following in pairwise(telling):
-        if size >= _ORDINARY:
-            break
-        if following > _LOOSE * size:
-            return size
-    return min(1.0, max(sizes, default=0.0) or 1.0)
+def length_unit(h: Array, e: Array) -> float:
+    """The length that absolute tolerances are shares of: 1, or less in a model of tiny numbers.
+
+    ``h`` and ``e`` are the sides of the unit rows G x ≥ h and E x = e.
+    """
+    size = max(magnitude(h), magnitude(e))
+    if size >= _LOOSE:
+        others = max(magnitude(h[h > -_LOOSE]), magnitude(e))
+        size = others if _TINY[0] <= others <= _TINY[1] else size
+    return min(1.0, size or 1.0)
 
 
 def far_row(shares: Array, sides: Array, misses: Array, sizes: Array) -> int | None:
