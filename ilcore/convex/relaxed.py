@@ -25,6 +25,9 @@ from ilcore.support.checks import Array, Record, Vector
 from ilcore.support.clock import OutOfTime, seconds_left
 from ilcore.support.threads import cached_property
 
+# Setting IPOPT up cannot be stopped. It takes about this long for each entry of a decision's Hessian.
+_SETUP_SECONDS_PER_ENTRY = 2e-5
+
 
 class Relaxation:
     """g(z) ≤ ε, ‖∇f + Σ λ_i ∇g_i‖ ≤ ε and, if ``complementarity``, −Σ λ_i g_i(z) ≤ ε."""
@@ -65,11 +68,22 @@ class Relaxation:
         )
 
 
+def _has_time_to_set_up(problems: Sequence[Smooth]) -> bool:
+    entries = sum(len(problem.directions) ** 2 for problem in problems if not problem.is_linear)
+    try:
+        return entries * _SETUP_SECONDS_PER_ENTRY <= seconds_left()
+    except OutOfTime:
+        return False
+
+
 class RelaxedProgram:
     """min Σ_k D_k(z^k) + cost·θ under the relaxed conditions, in the paper's own units."""
 
     def __init__(self, relaxation: Relaxation, losses: Sequence[Loss], settings: Ipopt) -> None:
         self.relaxation, self.problems = relaxation, relaxation.problems
+        self._program: Program | None = None
+        if not _has_time_to_set_up(self.problems):
+            return
         self._builder = builder = Builder()
         epsilon = relaxation.epsilon
         theta, coefficients = self._objective_weights(is_fit=bool(losses))
@@ -113,6 +127,14 @@ class RelaxedProgram:
 
     def solve(self, start: Point, cost: Array | None = None) -> Point | None:
         """A local optimum. Given a ``cost``, the decisions stay as they are and only θ moves."""
+        try:
+            if self._program is None:
+                raise OutOfTime
+            deadline = time.monotonic() + seconds_left()
+        except OutOfTime:
+            if cost is None:
+                return None
+            raise
         places, bounds, space = self._builder.places, self._builder.bounds(), self.problems[0].space
         x, pairs = np.zeros(len(bounds["lbx"])), list(zip(self.problems, start.z))
         x[places["theta"]] = start.theta
@@ -128,11 +150,10 @@ class RelaxedProgram:
             bounds["lbg"][places["gauge"]] = bounds["ubg"][places["gauge"]] = part
         if cost is not None:
             bounds["lbx"][places["y"]] = bounds["ubx"][places["y"]] = x[places["y"]]
-        try:
-            deadline = time.monotonic() + seconds_left() if cost is None else np.inf
-        except OutOfTime:
-            return None
         answer = self._program(deadline, x0=x, p=0 if cost is None else cost, **bounds)
+        # An extreme that was not reached must not pass for a smaller set.
+        if cost is not None and not answer.solved and time.monotonic() >= deadline:
+            raise OutOfTime
         if not answer.solved:
             return None
         parts = coordinates_of(self.problems, answer.x[places["y"]])
@@ -157,7 +178,11 @@ class RelaxedSet(ParameterSet):
 
     @cached_property
     def _program(self) -> RelaxedProgram:
-        return RelaxedProgram(self._relaxation, (), Ipopt())
+        program = RelaxedProgram(self._relaxation, (), Ipopt())
+        # One that there was no time to build must not be kept for later calls.
+        if program._program is None:
+            raise OutOfTime
+        return program
 
     @cached_property
     def _spanning(self) -> Array:

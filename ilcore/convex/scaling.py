@@ -106,7 +106,16 @@ def _far_optimum(
         optimum = _typical_optimum(wider)
         if not optimum.failure:
             return optimum
+        # A solve that stalls at the region's far side still shows how large the region is.
+        move = optimum.x - x
+        if _is_within(instance, x + move / 2) and not _is_within(instance, x + 2 * move):
+            return optimum._replace(failure="")
     return None
+
+
+def _is_within(instance: Instance, point: Array) -> bool:
+    x = instance.lift(point)
+    return instance.violation(x, instance.linearise(x)) <= instance.tolerance
 
 
 def _tiny_side(instance: Instance, optimum: Array) -> float:

@@ -28,6 +28,8 @@ _TIGHT_DUAL = 1e-6
 _FAINT_PULL = 1e-14
 # The starts of the search for a point, as multiples of a unit step from the lower bounds.
 _SPREADS = (0.5, 0.01, 3.0, -0.5, 30.0)
+# Each new measurement of the rows gains several orders of magnitude.
+_MOST_SHARPENINGS = 3
 
 Symbolic: TypeAlias = ca.SX | ca.MX
 
@@ -69,6 +71,8 @@ def interior_point(
         if not answer.solved and search.h.numel():
             # The bounds may contradict the equalities, which only shows once they can give way.
             answer = search.deepest(start, np.full(len(low), -np.inf), np.full(len(low), np.inf))
+        if answer.solved and may_be_tight is None:
+            answer = search.sharpened(answer, lower, upper)
         deepest = answer.x[:-1]
         if answer.solved:
             search.require_region(answer, may_be_tight)
@@ -135,6 +139,19 @@ class _PhaseOne:
             lbg=np.append(np.full(count, -np.inf), -self._freedom),
             ubg=np.append(np.zeros(count), self._freedom),
         )
+
+    def sharpened(self, answer: Answer, lower: Array, upper: Array) -> Answer:
+        """An answer that is strictly inside, if measuring the rows near this one gives one.
+
+        By its steepness at a distant start, a curved row of a tiny region seems to have no slack.
+        """
+        closer = answer
+        for _ in range(_MOST_SHARPENINGS):
+            point = closer.x[:-1]
+            if self.is_inside(point) or np.isnan(self.distances(point)).any():
+                break
+            closer = self.deepest(point, lower, upper)
+        return closer if closer.solved and self.is_inside(closer.x[:-1]) else answer
 
     def _build(self, start: Array) -> None:
         symbol = type(self.x).sym

@@ -6,13 +6,14 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 
 from ilcore.core.summaries import shortened
 from ilcore.errors import SolverError
 from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
 from ilcore.numerics.extremes import largest, magnitude
 from ilcore.numerics.lp import LinearProgram
-from ilcore.support.checks import Array, Record, Vector, as_count, as_vector
+from ilcore.support.checks import Array, Mask, Record, Vector, as_count, as_vector
 from ilcore.support.clock import OutOfTime, seconds_left
 from ilcore.support.text import Printable
 from ilcore.support.threads import Shared, cached_property
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 
 # The angle, in radians, within which a direction belongs to a cone.
 MEMBERSHIP_TOLERANCE = 1e-6
+# Probing takes two programs for each dimension, so a set of more costs is measured by its support.
+_MOST_PROBED = 60
+# A share of a member that is smaller than this is rounding.
+_LEAST_SHARE = 1e-7
 
 
 def spanning_members(extreme: Callable[[Array], Array], known: Array, threshold: float) -> Array:
@@ -31,6 +36,7 @@ def spanning_members(extreme: Callable[[Array], Array], known: Array, threshold:
     """
     rng, members = np.random.default_rng(0), []
     while len(free := split_space(known, 1e-7)[1]):
+        seconds_left()
         probe = rng.normal(size=len(free)) @ free
         member = max((extreme(sign * probe) for sign in (1, -1)), key=lambda end: abs(end @ probe))
         if np.linalg.norm(free @ member) < threshold:
@@ -195,6 +201,26 @@ class SignedSet(ParameterSet):
         return unit_rows(rng.dirichlet(np.ones(len(self.generators)), size) @ self.generators)[0]
 
 
+def _support(spanning: Array, count: int) -> Mask:
+    """Which entries of θ ≥ 0, and of the first ``count`` weights w ≥ 0, can be positive if θ = w·spanning.
+
+    The set is a cone, so one program can bring all of them to 1 at once.
+    """
+    size = spanning.shape[1]
+    signed = size + count
+    entries = scipy.sparse.csr_array(np.vstack([spanning.T, np.eye(count, len(spanning))]))
+    # Columns are a floor under each entry, and then w.
+    matrix = scipy.sparse.hstack([-scipy.sparse.eye_array(signed), entries])
+    free = np.full(len(spanning), np.inf)
+    lower = np.append(np.zeros(signed), -free)
+    upper = np.append(np.ones(signed), free)
+    cost = np.append(-np.ones(signed), np.zeros(len(spanning)))
+    best = LinearProgram(matrix, 0.0, np.inf, lower, upper).minimize(cost)
+    if best is None or not np.isfinite(best.value):
+        raise SolverError("HiGHS found no optimum of a linear program that has one.")
+    return best.x[:signed] > 0.5
+
+
 class NonnegativeSet(ParameterSet):
     """The θ ≥ 0 with Σ θ_j = 1 and θ = λ·normals + μ·equalities for some λ ≥ 0, λ ≠ 0."""
 
@@ -202,6 +228,7 @@ class NonnegativeSet(ParameterSet):
         self.names, self._equalities = tuple(names), equalities
         self.has_equalities = len(equalities) > 0
         self._signed = SignedSet(normals, equalities, names)
+        self._normals = normals
         # Columns are θ, then λ, then μ.
         size, spanning = len(names), np.vstack([normals, equalities])
         total = np.append(np.ones(size), np.zeros(len(spanning)))
@@ -226,7 +253,20 @@ class NonnegativeSet(ParameterSet):
 
     @cached_property
     def dimension(self) -> int:
+        if len(self.names) > _MOST_PROBED and self.witness is not None:
+            with suppress(SolverError):
+                return self._dimension_by_support()
         return len(self._corners) - 1
+
+    def _dimension_by_support(self) -> int:
+        """The cone spans all that its equations allow once the θ_j and λ_i that must be 0 are so."""
+        size = len(self.names)
+        spanning = np.vstack([self._normals, self._equalities])
+        can_be_positive = _support(spanning, len(self._normals))
+        is_used = np.append(can_be_positive[size:], np.ones(len(self._equalities), bool))
+        span = split_space(spanning[is_used])[0]
+        members = split_space(span[:, ~can_be_positive[:size]].T, _LEAST_SHARE)[1] @ span
+        return len(split_space(without_span(members, self._equalities), _LEAST_SHARE)[0]) - 1
 
     def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
         direction = self._direction(theta)

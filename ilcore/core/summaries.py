@@ -1,11 +1,13 @@
 """How results show themselves."""
 
+import time
 from collections.abc import Callable
 from html import escape
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from ilcore.support.checks import Array
+from ilcore.support.clock import OutOfTime, Timed, until
 from ilcore.support.text import plain, printable
 from ilcore.support.threads import Shared
 
@@ -13,8 +15,14 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+Part = TypeVar("Part")
 
-class Summarised(Shared):
+# After a call with a time limit, the facts get this many seconds, and so does the table.
+_SUMMARY_SECONDS = 1.0
+_OMITTED = "left out, to keep to the time limit"
+
+
+class Summarised(Shared, Timed):
     """Shows a title, a few facts and a table, as text or as HTML.
 
     ``repr`` has symbols such as θ if standard output can take them. ``str`` spells them out, since
@@ -27,12 +35,31 @@ class Summarised(Shared):
     def _facts(self) -> dict[str, str]:
         raise NotImplementedError
 
+    def _brief_facts(self) -> dict[str, str]:
+        """What stands for the facts when they take too long. It must solve nothing."""
+        return {"details": _OMITTED}
+
+    def _in_time(self, part: Callable[[], Part]) -> Part | None:
+        """A part of the summary; None if the call had a time limit and this would take long."""
+        if not self._had_time_limit:
+            return part()
+        try:
+            with until(time.monotonic() + _SUMMARY_SECONDS, overtime=0.0):
+                return part()
+        except OutOfTime:
+            return None
+
+    def _timely_facts(self) -> dict[str, str]:
+        return self._in_time(self._facts) or self._brief_facts()
+
     def to_frame(self) -> "pd.DataFrame":
         raise NotImplementedError
 
     def to_text(self) -> str:
         """The summary, and the whole table under it."""
-        return f"{self}\n\n{as_text(self.to_frame())}"
+        frame = self._in_time(self.to_frame)
+        table = f"The table is {_OMITTED}. See to_frame()." if frame is None else as_text(frame)
+        return f"{self}\n\n{table}"
 
     def __repr__(self) -> str:
         return self._summary(printable)
@@ -41,7 +68,7 @@ class Summarised(Shared):
         return self._summary(plain)
 
     def _summary(self, spelled: Callable[[str], str]) -> str:
-        facts = {spelled(key): spelled(value) for key, value in self._facts().items()}
+        facts = {spelled(key): spelled(value) for key, value in self._timely_facts().items()}
         width = max(map(len, facts))
         lines = [f"  {key:{width}}  {value}" for key, value in facts.items()]
         return "\n".join([spelled(self._title()), *lines])
@@ -49,9 +76,12 @@ class Summarised(Shared):
     def _repr_html_(self) -> str:
         facts = "".join(
             f"<tr><th>{escape(key)}</th><td style='text-align:left'>{escape(value)}</td></tr>"
-            for key, value in self._facts().items()
+            for key, value in self._timely_facts().items()
         )
-        table = self.to_frame().to_html(float_format=shown, max_rows=40, border=0, na_rep="")
+        frame = self._in_time(self.to_frame)
+        table = ""
+        if frame is not None:
+            table = frame.to_html(float_format=shown, max_rows=40, border=0, na_rep="")
         # Without these classes, two dollar signs in a name would be typeset as a formula.
         return (
             "<div class='tex2jax_ignore mathjax_ignore'>"

@@ -27,7 +27,9 @@ def opposite_bounds(G: Array, h: Array) -> list[int]:
     ]
 
 
-def least_violation(G: Array, h: Array, E: Array, e: Array, unit: float = 1.0) -> tuple[Array, float, list[int]]:
+def least_violation(
+    G: Array, h: Array, E: Array, e: Array, unit: float = 1.0
+) -> tuple[Array, float, list[int]]:
     """The point whose worst violation is least, that violation, and the rows that prove it.
 
     The proof is Farkas's: weights under which the rows cancel and their sides do not. It is checked

@@ -7,10 +7,15 @@ import numpy as np
 import scipy  # loads its parts on first use, and scipy.optimize takes long
 
 from ilcore.numerics.extremes import largest
+from ilcore.numerics.least_squares import nonnegative_least_squares
 from ilcore.support.checks import Array
+from ilcore.support.clock import is_limited
 
 # Unit vectors closer than this to a subspace lie in it.
 RANK_TOLERANCE = 1e-9
+# SciPy's methods cannot be stopped. With this many entries, NNLS takes about a second, and so does BVLS.
+_MOST_NNLS_ENTRIES = 700_000
+_MOST_BVLS_ENTRIES = 40_000
 
 
 def unit_rows(rows: Array) -> tuple[Array, Array]:
@@ -67,6 +72,8 @@ def cone_weights(generators: Array, target: Array) -> Array:
     if len(generators) == 1:
         only = generators[0]
         return np.array([max(only.dot(target), 0.0) / (only.dot(only) or 1.0)])
+    if generators.size > _MOST_NNLS_ENTRIES and is_limited():
+        return nonnegative_least_squares(generators, target)
     try:
         weights = scipy.optimize.nnls(generators.T, target, maxiter=30 * len(generators))[0]
         residual = target - weights.dot(generators)
@@ -75,7 +82,9 @@ def cone_weights(generators: Array, target: Array) -> Array:
             return weights
     except RuntimeError:
         pass
-    # NNLS can stall or stop early on dependent generators; this method is slower and surer.
+    # NNLS can stall or stop early on dependent generators; these methods are slower and surer.
+    if generators.size > _MOST_BVLS_ENTRIES:
+        return nonnegative_least_squares(generators, target)
     return scipy.optimize.lsq_linear(
         generators.T, target, bounds=(0, np.inf), method="bvls", tol=1e-14
     ).x

@@ -26,6 +26,12 @@ class OutOfTime(Exception):
     """The time limit came before any point was found, or shown not to exist."""
 
 
+class Timed:
+    """A result that knows whether its call had a time limit, so that its summary can be quick too."""
+
+    _had_time_limit = False
+
+
 @dataclass
 class _Clock:
     charged_until: float  # the deadline, and after that the last look at the clock
@@ -68,6 +74,12 @@ def seconds_left() -> float:
     return clock.overtime
 
 
+def is_limited() -> bool:
+    """Whether a time limit is running."""
+    clock = _CLOCK.get()
+    return clock is not None and clock.charged_until < math.inf
+
+
 def excuse(seconds: float) -> None:
     """Put off every running limit by this much, for work such as compiling that is done only once."""
     _EXCUSED.set(_EXCUSED.get() + seconds)
@@ -89,7 +101,10 @@ def time_limited(call: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
     def limited(*args: Arguments.args, **options: Arguments.kwargs) -> Answer:
         try:
             with until(start_clock(cast(float | None, options.get("time_limit")))[1]):
-                return call(*args, **options)
+                answer = call(*args, **options)
+                if isinstance(answer, Timed) and is_limited():
+                    vars(answer)["_had_time_limit"] = True
+                return answer
         except OutOfTime:
             raise SolverError(NO_POINT_IN_TIME) from None
 

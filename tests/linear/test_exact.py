@@ -100,3 +100,53 @@ def test_scaling_reordering_and_shifting_change_nothing(loss, theta, solver, see
         before = distance_or_inf(solve, X, problem, *extra, loss=loss, solver=solver)
         after = distance_or_inf(solve, X + move, changed, *extra, loss=loss, solver=solver)
         assert after == pytest.approx(before, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("loss", ["l2", "l1"])
+@pytest.mark.parametrize("theta", ["signed", "nonnegative"])
+@given(seed=seeds, kind=kinds, unit=st.sampled_from([1e11, 1e-6, 1e8]), shift=st.booleans())
+def test_a_change_of_units_changes_nothing(loss, theta, seed, kind, unit, shift):
+    X, problem, _ = random_case(seed, kind, theta)
+    move = shift * np.array([3.0, 2.0, 1.0])
+    noisy = X[0] + move + 0.1 * np.random.default_rng(seed).normal(size=(6, 3))
+
+    def answers(unit):
+        changed = ilcore.LinearProblem(
+            problem.A,
+            (problem.b + problem.A @ move) * unit,
+            (problem.lower + move) * unit,
+            (problem.upper + move) * unit,
+            problem.A_eq,
+            (problem.b_eq + problem.A_eq @ move) * unit,
+            theta=theta,
+        )
+        data = (X + move) * unit
+        cost = problem.A[:3].sum(axis=0)
+        power = 2 if loss == "l2" else 1
+
+        def facts(fit):
+            assert str(fit) and len(fit.parameter_set.ranges()) == 3
+            return fit.distance / unit**power
+
+        def extent():
+            region = ilcore.uncertainty(noisy * unit, changed, resamples=0)
+            return (region.upper - region.lower).sum() / unit + region.parameter_set.dimension
+
+        calls = [
+            lambda: cost @ changed.solve(cost) / unit,
+            lambda: facts(ilcore.solve_ilo(data, changed, loss)),
+            lambda: facts(ilcore.solve_gil(data, changed, 2, slack=1e-3 * unit, loss=loss)),
+            lambda: facts(ilcore.solve_mgil(data, changed, max_steps=0, loss=loss)[0]),
+            lambda: facts(ilcore.solve_mgil(data, changed, max_steps=1, loss=loss)[-1]),
+            extent,
+        ]
+        return [value_or_inf(call) for call in calls]
+
+    assert answers(unit) == pytest.approx(answers(1.0), rel=1e-5, abs=1e-7)
+
+
+def value_or_inf(call):
+    try:
+        return call()
+    except ilcore.InfeasibleError:
+        return np.inf
