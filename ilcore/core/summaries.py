@@ -6,6 +6,9 @@ from html import escape
 from importlib import import_module
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime, Timed, until
 from ilcore.support.text import plain, printable
@@ -19,6 +22,10 @@ Part = TypeVar("Part")
 
 # After a call with a time limit, the facts get this many seconds, and so does the table.
 _SUMMARY_SECONDS = 1.0
+# Numbers are rounded to so many places, and to more if the largest of them is in the tiny range.
+_DECIMALS = 9
+_TINY_DECIMALS = 13
+_TINY = (1e-8, 1e-4)
 _OMITTED = "left out, to keep to the time limit"
 
 
@@ -37,14 +44,15 @@ class Summarised(Shared, Timed):
 
     def _brief_facts(self) -> dict[str, str]:
         """What stands for the facts when they take too long. It must solve nothing."""
-        return {"details": _OMITTED}
+        return {"details": f"{_OMITTED}. The result's attributes have them."}
 
     def _in_time(self, part: Callable[[], Part]) -> Part | None:
         """A part of the summary; None if the call had a time limit and this would take long."""
         if not self._had_time_limit:
             return part()
         try:
-            with until(time.monotonic() + _SUMMARY_SECONDS, overtime=0.0):
+            # As overtime, so that loading a library is not charged in full.
+            with until(time.monotonic(), overtime=_SUMMARY_SECONDS):
                 return part()
         except OutOfTime:
             return None
@@ -96,12 +104,20 @@ def drawn(plot: str, *arguments: object) -> "Figure":
 
 def shown(value: float) -> str:
     """To five figures, without the dust of rounding."""
-    return f"{round(value, 9) + 0.0:.5g}"
+    return f"{round(value, _DECIMALS) + 0.0:.5g}"
 
 
 def shown_vector(values: Array) -> str:
     """Its first entries."""
-    return f"[{shortened([shown(value) for value in values])}]"
+    entries = np.round(np.asarray(values, dtype=float), _decimals(values)) + 0.0
+    return f"[{shortened([f'{entry:.5g}' for entry in entries])}]"
+
+
+def _decimals(values: ArrayLike) -> int:
+    """The decimal places beyond which these numbers hold only rounding."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    is_tiny = _TINY[0] < sizes[np.isfinite(sizes)].max(initial=0) < _TINY[1]
+    return _TINY_DECIMALS if is_tiny else _DECIMALS
 
 
 def shortened(items: list[str], most: int = 10) -> str:
@@ -111,5 +127,9 @@ def shortened(items: list[str], most: int = 10) -> str:
 
 def as_text(table: "pd.DataFrame") -> str:
     """All of a table, to six figures."""
-    text = table.round(9).to_string(na_rep="", float_format=lambda value: f"{value + 0.0:.6g}")
+    rounded = table.round(_DECIMALS)
+    for position, (_, column) in enumerate(table.items()):
+        if column.dtype == float:
+            rounded.isetitem(position, column.round(_decimals(column)))
+    text = rounded.to_string(na_rep="", float_format=lambda value: f"{value + 0.0:.6g}")
     return printable(text)

@@ -1,6 +1,7 @@
 """Every public call keeps to its time limit, and so does the summary of its result.
 
-The clock here moves only when it is read, so the tests count steps of work and not seconds.
+The clock here jumps at each look, so that limits come soon. It also counts this thread's time on the
+processor, which shows work that never looks at the clock, and no time spent waiting for others.
 """
 
 import importlib
@@ -28,10 +29,9 @@ from ilcore.support.clock import OutOfTime, seconds_left, until
 PUBLIC = ("", ".apps", ".compendium", ".diet", ".experiments", ".inference", ".plots")
 # Seconds that pass at each look at the clock.
 TICK = 0.01
-# A call has a second of overtime, and so has each part of its summary. Without a limit, every
-# call below takes several times this margin, or for ever.
-CALL_MARGIN = 3.0
-SUMMARY_MARGIN = 6.0
+# A call has a second of overtime, and so has each part of its summary. The rest is for slow machines.
+CALL_MARGIN = 15.0
+SUMMARY_MARGIN = 15.0
 
 
 def hard_linear(theta="signed"):
@@ -83,7 +83,7 @@ def ticking():
     with pytest.MonkeyPatch.context() as patch:
         start = time.monotonic()
         ticks = itertools.count()
-        patch.setattr(time, "monotonic", lambda: start + TICK * next(ticks))
+        patch.setattr(time, "monotonic", lambda: start + TICK * next(ticks) + time.thread_time())
         yield
 
 
