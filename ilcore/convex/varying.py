@@ -1,20 +1,30 @@
 """Checks on a table of contexts and bounds, from which one formulation gives many problems."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ilcore.convex.convexity import check_convexity
+from ilcore.convex.formulation import Formulation
 from ilcore.convex.instance import Instance
 from ilcore.errors import InfeasibleError, InputError
 from ilcore.support.checks import Array
 
-if TYPE_CHECKING:
-    from ilcore.convex.problem import ConvexProblem
-
 # A table's scales are measured on its most typical row; if that has no point, on the next few.
 _ROWS_TRIED = 5
+
+
+class Varied(Protocol):
+    """What these checks need of a convex problem."""
+
+    formulation: Formulation
+    context: Array
+
+    @property
+    def instance(self) -> Instance: ...
+
+    def measure(self) -> Instance: ...
 
 
 def with_column_names(table: Any, names: Sequence[str]) -> Any:
@@ -32,7 +42,7 @@ def with_column_names(table: Any, names: Sequence[str]) -> Any:
     return dict(zip(names, values.T))
 
 
-def typical_instance(problems: "Sequence[ConvexProblem]", sides: Array) -> Instance:
+def typical_instance(problems: Sequence[Varied], sides: Array) -> Instance:
     """The measured instance of the row that is nearest to the table's mean."""
     numbers = sides[:, np.isfinite(sides).all(axis=0)]
     spread = numbers.std(axis=0)
@@ -49,7 +59,7 @@ def typical_instance(problems: "Sequence[ConvexProblem]", sides: Array) -> Insta
     raise errors[0]
 
 
-def require_convex_contexts(problems: "Sequence[ConvexProblem]") -> None:
+def require_convex_contexts(problems: Sequence[Varied]) -> None:
     """Where the context shapes the curvature, check it at each entry's least and greatest value."""
     functions = problems[0].formulation.functions
     if functions.is_convexity_fixed:

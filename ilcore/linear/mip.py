@@ -24,6 +24,8 @@ from ilcore.support.clock import until
 # The relative gap that proves optimality: the solvers' own feasibility tolerance.
 _GAP = 1e-6
 _TANGENT_ROUNDS = 4
+# Squares of longer moves than this lose the digits that a solver's tolerances need.
+_LONG_MOVE = 1e3
 
 
 def search(
@@ -99,14 +101,25 @@ def face_bound(
     cutoff: float,
 ) -> float:
     """A lower bound on ILO's distance on a face: inf if it is empty, and −inf if the solver gives none."""
+    length = _face_length(problem, losses, face)
+    unit = length ** losses[0].power
     try:
         with until(deadline, overtime=0.0):
-            model = face_model(problem, losses, face)
+            model = face_model(problem, losses, face, length)
         if not needs_tangents(solver) or losses[0].name != "l2":
-            return run_model(model, solver, deadline).bound
-        return _tangent_bound(model, losses, solver, deadline, cutoff)
+            return unit * run_model(model, solver, deadline).bound
+        return unit * _tangent_bound(model, losses, solver, deadline, cutoff / unit)
     except (OutOfTime, NoAnswer):
         return -math.inf
+
+
+def _face_length(problem: LinearProblem, losses: Sequence[Loss], face: Sequence[int]) -> float:
+    """1, or a length near the observations' moves if those are huge or tiny."""
+    slacks = np.array([problem.slacks(loss.centre) for loss in losses])
+    move = max(np.abs(slacks[:, list(face)]).max(), -slacks.min())
+    if move > _LONG_MOVE:
+        return float(move)
+    return problem.region.unit if problem.region.unit < 1 / _LONG_MOVE else 1.0
 
 
 def _tangent_bound(

@@ -155,15 +155,19 @@ def inverse_model(
 
 
 def face_model(
-    problem: LinearProblem, losses: Sequence[Loss], face: Sequence[int]
+    problem: LinearProblem, losses: Sequence[Loss], face: Sequence[int], length: float = 1.0
 ) -> pyo.ConcreteModel:
-    """One subproblem of ILO: a decision for each observation, all on the same face."""
+    """One subproblem of ILO: a decision for each observation, all on the same face.
+
+    The objective is their distance, measured in units of this ``length``.
+    """
     model = pyo.ConcreteModel("ILO")
     model.observation = pyo.Block(range(len(losses)))
     for block, loss in zip(model.observation.values(), losses):
-        decision_block(block, problem, loss, length=1.0)
+        decision_block(block, problem, loss, length)
         block.on_face = pyo.Constraint(face, rule=lambda block, i: block.slack[i] == 0)
-    model.objective = pyo.Objective(expr=sum(b.distance for b in model.observation.values()))
+    distance = sum(block.distance for block in model.observation.values())
+    model.objective = pyo.Objective(expr=distance / length ** losses[0].power)
     return model
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from ilcore.core.loss import Loss
 from ilcore.core.parameter_set import NonnegativeSet
 from ilcore.linear.problem import LinearProblem
 from ilcore.linear.projection import Projector, SquaredProjector, make_projector
+from ilcore.numerics.extremes import magnitude
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
 from ilcore.support.threads import cached_property
 
 # A dive gets this many projections if they fit in the overtime, so that there is a point to return.
 _DIVE_STEPS = 200
+# A row this many times further off than the data is large stands for "no limit".
+_LOOSE = 1e4
 
 
 class Undecided(Exception):
@@ -82,7 +86,25 @@ class Patterns:
         unbounded region. Its bound is the distance with only the inherited rows binding, so a
         point that attains it is optimal. Raises Undecided if not ``exhaustive`` and unlucky.
         """
-        stack: list[tuple[list[int], list[int]]] = [(list(goal.inherited), [])]
+        # A point at a huge loose limit would give a big-M that no solver can work with.
+        loose = [row for row in self._loose_rows() if row not in goal.inherited]
+        if loose:
+            with suppress(Undecided):
+                found = self._dive(goal, deadline, False, loose)
+                if found is not None:
+                    return found
+        return self._dive(goal, deadline, exhaustive, [])
+
+    def _loose_rows(self) -> list[int]:
+        """The rows that are out of all proportion far from the data."""
+        centre = self.loss.centre
+        size = max(magnitude(centre), magnitude(self.region.inside), self.region.unit)
+        return np.flatnonzero(self.problem.slacks(centre) > _LOOSE * size).tolist()
+
+    def _dive(
+        self, goal: Goal, deadline: float, exhaustive: bool, unused: list[int]
+    ) -> Found | None:
+        stack = [(list(goal.inherited), unused)]
         bound, steps = None, 0
         while stack:
             if (steps := steps + 1) > _DIVE_STEPS:

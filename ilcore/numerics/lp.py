@@ -33,6 +33,8 @@ _PLAIN_NODES = {
 _TOLERANCE = 1e-9
 # A point cannot meet its rows more closely than about this share of its size.
 _ROUNDING = 1e-14
+# From this size up, rounding comes near the tolerance.
+_LARGE = 1e4
 # What to change, in turn, when the dual simplex stalls, and HiGHS's own setting of each.
 _REMEDIES = (("simplex_strategy", 4, 1), ("presolve", "on", "off"), ("solver", "ipm", "choose"))
 
@@ -200,25 +202,51 @@ class LinearProgram:
         return status
 
     def _run_to_rounding(self) -> Any:
-        """Far from the origin, rounding alone exceeds the tolerance: then run again with more."""
+        """Run, and again with care if the program's numbers are large enough to explain a failure."""
         highs = self._highs
         status = self._run()
+        if status == _Status.kOptimal:
+            return status
+        limits = np.concatenate([self._lower, self._upper, self._row_lower, self._row_upper])
+        size = magnitude(limits[np.isfinite(limits)])
+        if size < _LARGE:
+            return status
+        # HiGHS takes a very long step for an endless one.
+        if not self._is_mixed_integer and status == _Status.kUnbounded:
+            status = self._run_shrunk(_LARGE / size)
+            if status != _Status.kOptimal:
+                return _Status.kUnbounded
+            status = self._run()
         if status in (_Status.kOptimal, _Status.kUnbounded):
             return status
-        rounding = _ROUNDING * magnitude(np.array(highs.getSolution().col_value))
-        if not _TOLERANCE < rounding < math.inf:
-            return status
-        # No further than the program's own numbers explain: a failed run can end anywhere.
-        limits = np.concatenate([self._lower, self._upper, self._row_lower, self._row_upper])
-        rounding = min(rounding, 10 * _ROUNDING * magnitude(limits[np.isfinite(limits)]))
+        # Rounding alone can exceed the tolerance. A failed run can end anywhere, hence the cap.
+        reached = magnitude(np.array(highs.getSolution().col_value))
+        rounding = _ROUNDING * min(10 * size, reached)
         if rounding <= _TOLERANCE:
             return status
-        highs.clearSolver()
         highs.setOptionValue("primal_feasibility_tolerance", rounding)
         try:
             return self._run()
         finally:
             highs.setOptionValue("primal_feasibility_tolerance", _TOLERANCE)
+
+    def _run_shrunk(self, factor: float) -> Any:
+        """Solve a smaller copy of the region, which has the same optimal basis, and keep that."""
+        self._highs.clearSolver()
+        self._pass_limits(factor)
+        try:
+            return self._run()
+        finally:
+            self._pass_limits(1.0)
+
+    def _pass_limits(self, factor: float) -> None:
+        rows = np.arange(self.height, dtype=np.int32)
+        self._highs.changeColsBounds(
+            self.width, self._columns, factor * self._lower, factor * self._upper
+        )
+        self._highs.changeRowsBounds(
+            self.height, rows, factor * self._row_lower, factor * self._row_upper
+        )
 
     def search(self, cost: Array, gap: float, nodes: int) -> Array | None:
         """An integer point within this gap of the best, or the best in so many nodes; None if none is found."""

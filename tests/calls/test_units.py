@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 import pytest
+from problems import random_case
 
 import ilcore
 
@@ -22,6 +23,30 @@ def test_a_huge_loose_limit_changes_nothing(unit, loss):
     problem = ilcore.LinearProblem([[1, 1], [-1, -2]], [unit, -1e12], lower=0, upper=1e12)
     fit = ilcore.solve_gil(unit * np.array([0.97, 0.03]), problem, 1, slack=unit / 1e3, loss=loss)
     assert fit.z / unit == pytest.approx([0.97, 0.03]) and fit.binding_rows == (0,)
+
+
+@pytest.mark.parametrize("loss", ["l2", "l1"])
+@pytest.mark.parametrize("solver", ["auto", "highs", "scip"])
+@pytest.mark.parametrize("unit", [1e-6, 2e11])
+def test_ilo_in_any_unit_where_highs_sees_an_endless_step(unit, solver, loss):
+    X, problem, _ = random_case(55, "unbounded")
+    move = np.array([3.0, 2.0, 1.0])
+
+    def distance(unit):
+        changed = ilcore.LinearProblem(problem.A, (problem.b + problem.A @ move) * unit, lower=0)
+        fit = ilcore.solve_ilo((X + move) * unit, changed, loss, solver)
+        return fit.distance / unit ** (2 if loss == "l2" else 1)
+
+    assert distance(unit) == pytest.approx(distance(1.0))
+
+
+@pytest.mark.parametrize("loss", ["l2", "l1"])
+def test_a_huge_loose_bound_is_no_big_m(loss):
+    X, problem, _ = random_case(3, "degenerate", "nonnegative")
+    upper = np.minimum(problem.upper, 1e12)
+    boxed = ilcore.LinearProblem(problem.A, problem.b, problem.lower, upper, theta="nonnegative")
+    expected = ilcore.solve_il(X, problem, loss).distance
+    assert ilcore.solve_il(X, boxed, loss).distance == pytest.approx(expected)
 
 
 @every_unit

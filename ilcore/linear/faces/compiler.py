@@ -103,7 +103,7 @@ def interpreted(function: Any) -> Callable[..., Any]:
     source = function.py_func
     names = dict(source.__globals__)
     for name in source.__code__.co_names:
-        if is_jitted(names.get(name)):
+        if name in names and is_jitted(names[name]):
             names[name] = interpreted(names[name])
     return FunctionType(source.__code__, names)
 
