@@ -43,8 +43,8 @@ def search(
             return None
     except Undecided:
         best = None
-        # Without a first point, only a bounded region gives every row a big-M.
-        if any(math.isinf(problem.region.width(row)) for row in rows):
+        # Without a first point, only a region of modest size gives every row a big-M.
+        if any(problem.region.width(row) > patterns.loose_slack for row in rows):
             best = patterns.dive(goal, deadline, exhaustive=True)
             if best is None:
                 return None
@@ -58,6 +58,8 @@ def search(
         with until(deadline, overtime=0.0):
             M = big_m(problem, loss, rows, best.excess if best else math.inf)
             model = inverse_model(problem, loss, goal, M, length)
+        if best:
+            _release_loose_rows(model, patterns, best.excess)
         model.cuts = pyo.ConstraintList()
         tangents = needs_tangents(solver) and loss.name == "l2"
         if tangents:
@@ -90,6 +92,21 @@ def search(
         if best is None:
             raise
         return best._replace(bound=bound, status="time_limit")
+
+
+def _release_loose_rows(model: pyo.ConcreteModel, patterns: Patterns, excess: float) -> None:
+    """Drop the big-M of each far row that no point within this excess reaches.
+
+    A coefficient such as 1e12 makes solvers cut off the optimum, and still report success.
+    """
+    problem = patterns.problem
+    rows = [row for row in patterns.loose_rows() if row in model.switched]
+    slacks = problem.slacks(patterns.loss.mean)[rows]
+    reaches = patterns.loss.reach(problem.G[rows], excess)
+    for row, slack, reach in zip(rows, slacks, reaches):
+        if slack > 2 * reach:
+            model.v[row].setub(0)
+            model.chosen_rows_bind[row].deactivate()
 
 
 def face_bound(

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -87,19 +86,22 @@ class Patterns:
         point that attains it is optimal. Raises Undecided if not ``exhaustive`` and unlucky.
         """
         # A point at a huge loose limit would give a big-M that no solver can work with.
-        loose = [row for row in self._loose_rows() if row not in goal.inherited]
+        loose = [row for row in self.loose_rows() if row not in goal.inherited]
         if loose:
-            with suppress(Undecided):
-                found = self._dive(goal, deadline, False, loose)
-                if found is not None:
-                    return found
+            found = self._dive(goal, deadline, exhaustive, loose)
+            if found is not None:
+                return found
         return self._dive(goal, deadline, exhaustive, [])
 
-    def _loose_rows(self) -> list[int]:
-        """The rows that are out of all proportion far from the data."""
-        centre = self.loss.centre
-        size = max(magnitude(centre), magnitude(self.region.inside), self.region.unit)
-        return np.flatnonzero(self.problem.slacks(centre) > _LOOSE * size).tolist()
+    @cached_property
+    def loose_slack(self) -> float:
+        """A slack beyond this is out of all proportion to the data."""
+        sizes = (magnitude(self.loss.centre), magnitude(self.region.inside), self.region.unit)
+        return _LOOSE * max(sizes)
+
+    def loose_rows(self) -> list[int]:
+        """The rows that have such a slack at the data."""
+        return np.flatnonzero(self.problem.slacks(self.loss.centre) > self.loose_slack).tolist()
 
     def _dive(
         self, goal: Goal, deadline: float, exhaustive: bool, unused: list[int]

@@ -41,8 +41,9 @@ def test_ilo_in_any_unit_where_highs_sees_an_endless_step(unit, solver, loss):
 
 
 @pytest.mark.parametrize("loss", ["l2", "l1"])
-def test_a_huge_loose_bound_is_no_big_m(loss):
-    X, problem, _ = random_case(3, "degenerate", "nonnegative")
+@pytest.mark.parametrize("seed", [3, 21])
+def test_a_huge_loose_bound_is_no_big_m(seed, loss):
+    X, problem, _ = random_case(seed, "degenerate", "nonnegative")
     upper = np.minimum(problem.upper, 1e12)
     boxed = ilcore.LinearProblem(problem.A, problem.b, problem.lower, upper, theta="nonnegative")
     expected = ilcore.solve_il(X, problem, loss).distance
