@@ -59,7 +59,7 @@ def search(
             M = big_m(problem, loss, rows, best.excess if best else math.inf)
             model = inverse_model(problem, loss, goal, M, length)
         if best:
-            _release_loose_rows(model, patterns, best.excess)
+            _release_loose_rows(model, patterns, goal, best.excess)
         model.cuts = pyo.ConstraintList()
         tangents = needs_tangents(solver) and loss.name == "l2"
         if tangents:
@@ -94,10 +94,12 @@ def search(
         return best._replace(bound=bound, status="time_limit")
 
 
-def _release_loose_rows(model: pyo.ConcreteModel, patterns: Patterns, excess: float) -> None:
-    """Drop the big-M of each far row that no point within this excess reaches.
+def _release_loose_rows(
+    model: pyo.ConcreteModel, patterns: Patterns, goal: Goal, excess: float
+) -> None:
+    """Drop each far row that no point within this excess reaches.
 
-    A coefficient such as 1e12 makes solvers cut off the optimum, and still report success.
+    A big-M or a side such as 1e12 makes solvers cut off the optimum, and still report success.
     """
     problem = patterns.problem
     rows = [row for row in patterns.loose_rows() if row in model.switched]
@@ -107,6 +109,9 @@ def _release_loose_rows(model: pyo.ConcreteModel, patterns: Patterns, excess: fl
         if slack > 2 * reach:
             model.v[row].setub(0)
             model.chosen_rows_bind[row].deactivate()
+            model.primal_feasibility[row].deactivate()
+            if goal.exact and row in goal.relevant:
+                model.others_stay_slack[row].deactivate()
 
 
 def face_bound(
