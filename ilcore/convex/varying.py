@@ -16,10 +16,10 @@ _ROWS_TRIED = 5
 
 
 class Varied(Protocol):
-    """A convex problem with the context and the bounds of one row."""
+    """What these checks need of a convex problem."""
 
-    context: Array
     formulation: Formulation
+    context: Array
 
     @property
     def instance(self) -> Instance: ...

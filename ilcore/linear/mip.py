@@ -24,6 +24,8 @@ from ilcore.support.clock import until
 # The relative gap that proves optimality: the solvers' own feasibility tolerance.
 _GAP = 1e-6
 _TANGENT_ROUNDS = 4
+# Squares of longer moves than this lose the digits that a solver's tolerances need.
+_LONG_MOVE = 1e3
 
 
 def search(
@@ -41,8 +43,8 @@ def search(
             return None
     except Undecided:
         best = None
-        # Without a first point, only a bounded region gives every row a big-M.
-        if any(math.isinf(problem.region.width(row)) for row in rows):
+        # Without a first point, only a region of modest size gives every row a big-M.
+        if any(problem.region.width(row) > patterns.loose_slack for row in rows):
             best = patterns.dive(goal, deadline, exhaustive=True)
             if best is None:
                 return None
@@ -56,6 +58,8 @@ def search(
         with until(deadline, overtime=0.0):
             M = big_m(problem, loss, rows, best.excess if best else math.inf)
             model = inverse_model(problem, loss, goal, M, length)
+        if best:
+            _release_loose_rows(model, patterns, goal, best.excess)
         model.cuts = pyo.ConstraintList()
         tangents = needs_tangents(solver) and loss.name == "l2"
         if tangents:
@@ -90,6 +94,26 @@ def search(
         return best._replace(bound=bound, status="time_limit")
 
 
+def _release_loose_rows(
+    model: pyo.ConcreteModel, patterns: Patterns, goal: Goal, excess: float
+) -> None:
+    """Drop each far row that no point within this excess reaches.
+
+    A big-M or a side such as 1e12 makes solvers cut off the optimum, and still report success.
+    """
+    problem = patterns.problem
+    rows = [row for row in patterns.loose_rows() if row in model.switched]
+    slacks = problem.slacks(patterns.loss.mean)[rows]
+    reaches = patterns.loss.reach(problem.G[rows], excess)
+    for row, slack, reach in zip(rows, slacks, reaches):
+        if slack > 2 * reach:
+            model.v[row].setub(0)
+            model.chosen_rows_bind[row].deactivate()
+            model.primal_feasibility[row].deactivate()
+            if goal.exact and row in goal.relevant:
+                model.others_stay_slack[row].deactivate()
+
+
 def face_bound(
     problem: LinearProblem,
     losses: Sequence[Loss],
@@ -99,14 +123,25 @@ def face_bound(
     cutoff: float,
 ) -> float:
     """A lower bound on ILO's distance on a face: inf if it is empty, and −inf if the solver gives none."""
+    length = _face_length(problem, losses, face)
+    unit = length ** losses[0].power
     try:
         with until(deadline, overtime=0.0):
-            model = face_model(problem, losses, face)
+            model = face_model(problem, losses, face, length)
         if not needs_tangents(solver) or losses[0].name != "l2":
-            return run_model(model, solver, deadline).bound
-        return _tangent_bound(model, losses, solver, deadline, cutoff)
+            return unit * run_model(model, solver, deadline).bound
+        return unit * _tangent_bound(model, losses, solver, deadline, cutoff / unit)
     except (OutOfTime, NoAnswer):
         return -math.inf
+
+
+def _face_length(problem: LinearProblem, losses: Sequence[Loss], face: Sequence[int]) -> float:
+    """1, or a length near the observations' moves if those are huge or tiny."""
+    slacks = np.array([problem.slacks(loss.centre) for loss in losses])
+    move = max(np.abs(slacks[:, list(face)]).max(), -slacks.min())
+    if move > _LONG_MOVE:
+        return float(move)
+    return problem.region.unit if problem.region.unit < 1 / _LONG_MOVE else 1.0
 
 
 def _tangent_bound(

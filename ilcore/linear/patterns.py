@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +10,15 @@ from ilcore.core.loss import Loss
 from ilcore.core.parameter_set import NonnegativeSet
 from ilcore.linear.problem import LinearProblem
 from ilcore.linear.projection import Projector, SquaredProjector, make_projector
+from ilcore.numerics.extremes import magnitude
 from ilcore.support.checks import Array
 from ilcore.support.clock import OutOfTime
+from ilcore.support.threads import cached_property
 
 # A dive gets this many projections if they fit in the overtime, so that there is a point to return.
 _DIVE_STEPS = 200
+# A row this many times further off than the data is large stands for "no limit".
+_LOOSE = 1e4
 
 
 class Undecided(Exception):
@@ -82,7 +85,28 @@ class Patterns:
         unbounded region. Its bound is the distance with only the inherited rows binding, so a
         point that attains it is optimal. Raises Undecided if not ``exhaustive`` and unlucky.
         """
-        stack: list[tuple[list[int], list[int]]] = [(list(goal.inherited), [])]
+        # A point at a huge loose limit would give a big-M that no solver can work with.
+        loose = [row for row in self.loose_rows() if row not in goal.inherited]
+        if loose:
+            found = self._dive(goal, deadline, exhaustive, loose)
+            if found is not None:
+                return found
+        return self._dive(goal, deadline, exhaustive, [])
+
+    @cached_property
+    def loose_slack(self) -> float:
+        """A slack beyond this is out of all proportion to the data."""
+        sizes = (magnitude(self.loss.centre), magnitude(self.region.inside), self.region.unit)
+        return _LOOSE * max(sizes)
+
+    def loose_rows(self) -> list[int]:
+        """The rows that have such a slack at the data."""
+        return np.flatnonzero(self.problem.slacks(self.loss.centre) > self.loose_slack).tolist()
+
+    def _dive(
+        self, goal: Goal, deadline: float, exhaustive: bool, unused: list[int]
+    ) -> Found | None:
+        stack = [(list(goal.inherited), unused)]
         bound, steps = None, 0
         while stack:
             if (steps := steps + 1) > _DIVE_STEPS:
@@ -141,4 +165,4 @@ class Patterns:
             useful = () if x is None else self.problem.binding_rows(x)
             rows = [row for row in rows if row in useful] or rows
         slacks = self.problem.slacks(z)[rows]
-        return rows[int(np.argmin(slacks.round(9)))] if rows else None
+        return rows[int(np.argmin((slacks / self.region.unit).round(9)))] if rows else None

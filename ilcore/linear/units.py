@@ -5,13 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 
 from ilcore.errors import InputError
-from ilcore.numerics.extremes import smallest
+from ilcore.numerics.extremes import magnitude, smallest
 from ilcore.support.checks import Array
 
 # Data that misses a row by this many times the row's size, or its own, is likely in other units.
 _FAR = 8.0
 # From about this share of a row's length, a coefficient is lost in the solvers' tolerances.
 _FAINT = 3e-7
+# A limit this large says nothing of the unit of a model whose other numbers are all tiny.
+_LOOSE = 1e6
+# The sides of such a model. A smaller one is rounding, or stands for "just above zero".
+_TINY = (1e-7, 1e-3)
+
+
+def length_unit(h: Array, e: Array) -> float:
+    """The length that absolute tolerances are shares of: 1, or less in a model of tiny numbers.
+
+    ``h`` and ``e`` are the sides of the unit rows G x ≥ h and E x = e.
+    """
+    size = max(magnitude(h), magnitude(e))
+    if size >= _LOOSE:
+        others = max(magnitude(h[h > -_LOOSE]), magnitude(e))
+        size = others if _TINY[0] <= others <= _TINY[1] else size
+    return min(1.0, size or 1.0)
 
 
 def far_row(shares: Array, sides: Array, misses: Array, sizes: Array) -> int | None:
