@@ -107,7 +107,7 @@ def solve_gil(
     omega : float from 0 to 1, optional
         ω. By default it binds as many preferred constraints as it can, and then minimises D.
     slack : float
-        ε, as a Euclidean distance.
+        ε, as a Euclidean distance. The default grows for numbers above 1e7, and shrinks below 1e-3.
     loss, weights, solver, time_limit, missing
         As in :func:`solve_il`.
 

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -40,6 +39,7 @@ from ilcore.linear.classical import solve_ilo
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Vector, as_number, lookup
 from ilcore.support.clock import start_clock, time_limited, until
+from ilcore.support.threads import cached_property
 
 # R-ICO is a dense program with third derivatives, which take minutes past this many variables.
 MAX_RELAXED_VARIABLES = 300

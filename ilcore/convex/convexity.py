@@ -13,6 +13,7 @@ from ilcore.numerics.matrices import (
     stack_rows,
 )
 from ilcore.support.checks import Array
+from ilcore.support.clock import seconds_left
 
 # Rounding may make a convex function look this concave, relative to its curvature and to its slope.
 _CURVATURE_ROUNDING = 1e-7
@@ -99,6 +100,7 @@ def _require_upward_curvature(
     curved = np.flatnonzero(~functions.is_affine[: functions.inequalities.stop])
     count = max(2, _HESSIAN_BUDGET // max(1, len(curved) * functions.size))
     for output in curved.tolist():
+        seconds_left()
         weights = np.zeros(output + 1)
         weights[output] = 1.0
         for point, slope in zip(points[:count], steepness[:, output]):

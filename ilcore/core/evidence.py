@@ -14,7 +14,7 @@ from ilcore.support.clock import OutOfTime, until
 # Stricter than usual, since a summary makes its claim unasked.
 _LEVEL = 0.99
 # A summary must be quick. Past this, rows that were not looked at count as able to bind.
-_SECONDS = 2.0
+_SECONDS = 1.0
 
 
 class Evidence(NamedTuple):
@@ -57,7 +57,7 @@ def weigh(
     if noise.counts.min() < 2:
         return Evidence("too_few")
     try:
-        with until(time.monotonic() + _SECONDS):
+        with until(time.monotonic() + _SECONDS, overtime=0.0):
             rows = problem.rows_within(*noise.box(mean, scatter / count, _LEVEL))
     except OutOfTime:
         rows = None

@@ -1,7 +1,6 @@
 """The paper's distance D(z), summed over all observations, for each loss."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ilcore.core.observations import Centroid, Observations, as_centroid, as_matrix
 from ilcore.errors import InputError
 from ilcore.support.checks import Array, Indices, Vector, as_vector, lookup
+from ilcore.support.threads import cached_property
 
 MAX_L1_PIECES = 1_000_000
 

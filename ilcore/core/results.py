@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
 import numpy as np
@@ -16,9 +15,13 @@ from ilcore.core.saving import write_fits
 from ilcore.core.summaries import Summarised, shortened, shown, shown_vector
 from ilcore.support.checks import Array, Record, as_count
 from ilcore.support.files import FileName
+from ilcore.support.threads import cached_property
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The squared distances of data below this size are smaller than the usual rounding of a summary.
+_TINY = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -143,12 +146,21 @@ class Fit(Summarised):
         agreed = f", {self.starts_agreed} of {self.starts} starts agreed" if self.starts else ""
         return f"{self.model} fit to {self.count:,} observation(s): {self.status}{gap}{agreed}"
 
-    def _facts(self) -> dict[str, str]:
-        names = self.problem.row_names
-        facts = {
-            "distance": f"{shown(self.distance)} ({self.loss})",
+    def _known_facts(self) -> dict[str, str]:
+        is_tiny = np.abs(self.mean).max() < _TINY
+        distance = f"{self.distance:.5g}" if is_tiny else shown(self.distance)
+        return {
+            "distance": f"{distance} ({self.loss})",
             "z": shown_vector(self._typical_z()),
             "θ": shown_vector(self.theta),
+        }
+
+    def _brief_facts(self) -> dict[str, str]:
+        return self._known_facts() | super()._brief_facts()
+
+    def _facts(self) -> dict[str, str]:
+        names = self.problem.row_names
+        facts = self._known_facts() | {
             "parameter set": f"dimension {self.parameter_set.dimension}: {self._uniqueness()}",
             "noise": str(self.evidence),
             "binding": shortened([names[i] for i in self.binding_rows]) or "nothing",
@@ -176,7 +188,7 @@ class Fit(Summarised):
 
     def __getstate__(self) -> Record:
         # A parameter set can hold a solver, which does not pickle; it is rebuilt on demand.
-        return {name: value for name, value in vars(self).items() if name != "parameter_set"}
+        return {name: value for name, value in vars(self).copy().items() if name != "parameter_set"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

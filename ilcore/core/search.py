@@ -11,6 +11,11 @@ from ilcore.errors import InfeasibleError, InputError
 from ilcore.support.checks import as_count, as_number, listed
 from ilcore.support.clock import OutOfTime
 
+# GIL's default slack suits ordinary numbers. In huge or tiny ones it becomes as many binding tolerances.
+_DEFAULT_SLACK = 1e-4
+_SLACK_TOLERANCES = 1e3
+_FINEST = 1e-10
+
 
 def hierarchy(
     engine: Engine, relevant: Constraints | None, preferred: Constraints | None
@@ -38,6 +43,8 @@ def search_gil(
     """GIL's best point, and the goal of which it is the nearest point."""
     count = as_count(r, "r", 1)
     weight = None if omega is None else as_number(omega, "omega", 0, 1)
+    if slack == _DEFAULT_SLACK and not _FINEST <= engine.tolerance <= _DEFAULT_SLACK / 3:
+        slack = _SLACK_TOLERANCES * engine.tolerance
     if not 3 * engine.tolerance <= as_number(slack, "slack") < math.inf:
         raise InputError(
             f"slack must be finite and at least {3 * engine.tolerance:.1e} for data of this size; "

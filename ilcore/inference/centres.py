@@ -17,7 +17,7 @@ from ilcore.core.results import Fit
 from ilcore.core.search import fit_il, search_il
 from ilcore.inference.filling import filled_in_time
 from ilcore.support.checks import Array, Indices, Vector
-from ilcore.support.clock import start_clock
+from ilcore.support.clock import excused_seconds, start_clock
 
 # The rest of a time limit is kept for the fits that are returned.
 _SEARCH_SHARE = 0.7
@@ -53,6 +53,7 @@ class Centres:
     ) -> None:
         started, self.deadline = start_clock(time_limit)
         self._search_ends = started + _SEARCH_SHARE * (self.deadline - started)
+        self._excused = excused_seconds()
         self._kind, self._solver = engine_kind(problem), solver
         problem.require_all_observed(purpose)
         self.cells = as_cells(X, problem.variable_names, missing, purpose)
@@ -65,7 +66,9 @@ class Centres:
 
     def is_late(self) -> bool:
         """Whether the search must stop now, which it then does."""
-        self.was_cut_short = self.was_cut_short or time.monotonic() > self._search_ends
+        self.was_cut_short = (
+            self.was_cut_short or time.monotonic() > self._search_ends + self._delay()
+        )
         return self.was_cut_short
 
     def with_weights(self, weights: Array) -> "Centres":
@@ -95,6 +98,10 @@ class Centres:
         """The loss of each of these rows at each point."""
         return distances(self.X[rows], points, self.loss, self.weights)
 
+    def _delay(self) -> float:
+        """The seconds that went to compiling, which do not count against the limit."""
+        return excused_seconds() - self._excused
+
     def _fit(self, rows: Indices) -> Fit:
         cells = self.cells[rows]
         # A variable that this part never shows takes one stand-in, too few for any claim about θ.
@@ -108,5 +115,5 @@ class Centres:
     def _engine(self, X: Array) -> Engine:
         loss = make_loss(X, self.problem.variable_names, self.loss, self.weights, skips=True)
         engine = self._kind(self.problem, loss, self._solver, X)
-        engine.deadline = self.deadline
+        engine.deadline = self.deadline + self._delay()
         return engine

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -25,6 +24,7 @@ from ilcore.inference.shifts import find_shifts, untied, varying
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array, Record, Vector, as_count, as_number
 from ilcore.support.clock import time_limited
+from ilcore.support.threads import cached_property
 
 MEANINGS = {
     "objective": "the objective must have changed",

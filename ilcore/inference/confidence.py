@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -38,8 +37,9 @@ from ilcore.support.checks import (
     listed,
     warn,
 )
-from ilcore.support.clock import start_clock, time_limited, until
+from ilcore.support.clock import excused_seconds, start_clock, time_limited, until
 from ilcore.support.progress import reporting
+from ilcore.support.threads import cached_property
 
 # Up to about this skewness, that of exponential noise, the intervals hold their level.
 _MOST_SKEW = 2.0
@@ -172,7 +172,7 @@ class Uncertainty(Summarised):
 
     def __getstate__(self) -> Record:
         # A parameter set can hold a solver, which does not pickle.
-        return {name: value for name, value in vars(self).items() if name != "parameter_set"}
+        return {name: value for name, value in vars(self).copy().items() if name != "parameter_set"}
 
 
 @time_limited
@@ -237,12 +237,14 @@ def uncertainty(
         raise InputError("level must be strictly between 0 and 1, such as 0.95.")
     resamples = as_count(resamples, "resamples")
     _, deadline = start_clock(options.get("time_limit"))
+    excused = excused_seconds()
     with reporting("Fitting", progress):
         if isinstance(problem, Sequence):
             from ilcore.inference.history_uncertainty import history_uncertainty
 
             return history_uncertainty(X, problem, level, independent, options)
         fit = solve_il(X, problem, **options)
+    deadline += excused_seconds() - excused
     options["missing"] = missing_rule(X, options.get("missing"))
     data = as_cells(X, problem.observed_names, options["missing"], "uncertainty")
     if len(data) < FEWEST_OBSERVATIONS:

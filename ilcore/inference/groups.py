@@ -1,7 +1,6 @@
 """Several decisions behind one set of observations: k-means whose centres are optimal points."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -32,6 +31,7 @@ from ilcore.inference.valleys import (
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array, Indices, Record, Vector, as_count
 from ilcore.support.clock import time_limited
+from ilcore.support.threads import cached_property
 
 FEWEST_TO_CHOOSE = 10
 _MOST_GIVEN = 100

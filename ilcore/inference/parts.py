@@ -11,7 +11,7 @@ from ilcore.core.noise.allowance import Noise
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit, Path
 from ilcore.core.saving import pack_fits, write_json
-from ilcore.core.summaries import Summarised, as_text, drawn, shortened
+from ilcore.core.summaries import Summarised, as_text, drawn, shortened, shown
 from ilcore.errors import InputError
 from ilcore.linear.problem import LinearProblem
 from ilcore.solve import solve_gil, solve_mgil
@@ -138,6 +138,9 @@ class Parts(Summarised):
         """Write it as JSON, observations included, for :func:`ilcore.load`."""
         own = {"X": self.X, "labels": self.labels, "status": self.status, "own": self._own()}
         write_json(self.kind, pack_fits([fit._record() for fit in self.fits]) | own, path)
+
+    def _brief_facts(self) -> dict[str, str]:
+        return {"distance": shown(self.distance)} | super()._brief_facts()
 
     def _own(self) -> Record:
         raise NotImplementedError

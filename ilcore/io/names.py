@@ -1,9 +1,9 @@
 """Matching what a file calls things to a model's names, in time linear in both."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 from ilcore.io.tables.table import fold
+from ilcore.support.threads import cached_property
 
 
 class Names:

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -25,6 +24,7 @@ from ilcore.linear.problem import LinearProblem
 from ilcore.numerics.cones import split_space
 from ilcore.support.checks import Array, Record
 from ilcore.support.files import FileName
+from ilcore.support.threads import cached_property
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +29,7 @@ from ilcore.learning.violations import Violation, describe, violations
 from ilcore.support.checks import Array, Mask, Record, as_count, as_number, warn
 from ilcore.support.clock import OutOfTime, until
 from ilcore.support.files import FileName
+from ilcore.support.threads import cached_property
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -275,6 +275,9 @@ class LearnedModel(Summarised):
     def _title(self) -> str:
         cut = ", cut short by the time limit" if self.status == "time_limit" else ""
         return f"Costs learned from {len(self.X):,} situation(s){cut}"
+
+    def _brief_facts(self) -> dict[str, str]:
+        return {"θ": shown_vector(self.theta)} | super()._brief_facts()
 
     def _facts(self) -> dict[str, str]:
         error, bound = self.held_out_error, self.error_bound()

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -19,6 +18,7 @@ from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_
 from ilcore.numerics.lp import LinearProgram
 from ilcore.support.checks import Array, Vector
 from ilcore.support.clock import seconds_left
+from ilcore.support.threads import cached_property
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,6 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from ilcore.linear.problem import LinearProblem
 from ilcore.linear.projection import Projector, make_projector
 from ilcore.support.checks import Array, Vector
 from ilcore.support.clock import OutOfTime, start_clock, time_limited, until
+from ilcore.support.threads import cached_property
 
 
 @time_limited

@@ -1,7 +1,7 @@
 """The confidence set for θ from repeated observations of one decision."""
 
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -20,6 +20,7 @@ from ilcore.core.observations import Centroid
 from ilcore.core.results import Fit
 from ilcore.numerics.cones import split_space
 from ilcore.support.checks import Array
+from ilcore.support.threads import cached_property
 
 # A point of the box ties with the optimum if it costs at most this more, in typical gradient × length.
 _TIE = 1e-7

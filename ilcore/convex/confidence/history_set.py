@@ -13,7 +13,6 @@ rounding or one-sided noise adds the bias that each could leave.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,6 +33,7 @@ from ilcore.core.noise.allowance import Noise
 from ilcore.core.observations import Centroid
 from ilcore.numerics.cones import split_space
 from ilcore.support.checks import Array
+from ilcore.support.threads import cached_property
 
 if TYPE_CHECKING:
     import pandas as pd

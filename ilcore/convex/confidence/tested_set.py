@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from ilcore.core.parameter_set import MEMBERSHIP_TOLERANCE, ParameterSet
 from ilcore.numerics.cones import split_space, unit_rows
 from ilcore.support.checks import Array, Vector
 from ilcore.support.progress import tick
+from ilcore.support.threads import cached_property
 
 # Data is noisy if the test allows a fitted value to move by this many binding tolerances.
 _NOISY = 300

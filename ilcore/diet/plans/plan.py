@@ -21,6 +21,7 @@ from ilcore.diet.foods.wording import DISCLAIMER, label, rounded, servings, unit
 from ilcore.diet.plans.changes import Line, average_day, total
 from ilcore.diet.plans.regimen import Regimen, content_table
 from ilcore.support.checks import Record, as_count
+from ilcore.support.text import Printable
 
 FORMAT = 1
 _ALWAYS_SHOWN = ["energy_kcal", "sugar_g", "sodium_mg", "fiber_g"]
@@ -137,7 +138,7 @@ def make_steps(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Printable):
     """Step 0 is the nearest diet that meets the regimen; each later step reaches one more goal."""
 
     diary: Diary

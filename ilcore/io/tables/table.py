@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple, Self
 
@@ -17,6 +17,7 @@ from ilcore.io.tables.grid import HEADER_WITHIN_ROWS, Cell, Grid, Source, grids,
 from ilcore.io.tables.sheets import undecided, wanted_grids, warn_of_unread
 from ilcore.io.tables.values import date_readings, number_readings
 from ilcore.support.checks import Array, listed, lookup
+from ilcore.support.threads import cached_property
 
 _SUMMARY = re.compile(r"(\w+ ?)?totals?:?|sum|mean|average", re.IGNORECASE)
 # Plain numbers, less those such as 1.234 whose point could separate thousands.
