@@ -35,6 +35,7 @@ def as_problems(problem: Problems) -> tuple[Any, ...]:
     given = tuple(problem) if isinstance(problem, Sequence) else (problem,)
     if not given or not all(isinstance(each, LinearProblem | ConvexProblem) for each in given):
         raise InputError("problem must be a LinearProblem or a ConvexProblem, or a list of them.")
+    given[0].require_small("A classical model")
     for k, each in enumerate(given):
         if not is_alike(each, given[0]):
             raise InputError(f"Problem {k} must have the variables, basis and Θ of problem 0.")

@@ -194,7 +194,8 @@ def _table(
                 labels = X.axes[-1]
             # Other columns, such as a date or a comment, are no concern of the model.
             if wanted and X.ndim == 2:
-                X = X.loc[:, [str(label) in wanted for label in labels]]
+                known = set(wanted)
+                X = X.loc[:, [str(label) in known for label in labels]]
             columns = as_names(X.axes[-1], X.shape[-1], "", "The observations' header")
             _match_columns(columns, len(columns), wanted, len(wanted) or len(columns), labels)
         X = X.to_numpy(na_value=np.nan) if X.isna().to_numpy().any() else X.to_numpy()

@@ -9,11 +9,20 @@ import numpy as np
 import scipy
 
 from ilcore.core.summaries import shortened
-from ilcore.errors import SolverError
+from ilcore.errors import InputError, SolverError
 from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
 from ilcore.numerics.extremes import largest, magnitude
 from ilcore.numerics.lp import LinearProgram
-from ilcore.support.checks import Array, Mask, Record, Vector, as_count, as_vector
+from ilcore.support.checks import (
+    Array,
+    Mask,
+    Record,
+    Selection,
+    Vector,
+    as_count,
+    as_mask,
+    as_vector,
+)
 from ilcore.support.clock import OutOfTime, seconds_left
 from ilcore.support.text import Printable
 from ilcore.support.threads import Shared, cached_property
@@ -23,6 +32,8 @@ if TYPE_CHECKING:
 
 # The angle, in radians, within which a direction belongs to a cone.
 MEMBERSHIP_TOLERANCE = 1e-6
+# Past this many costs, the ranges of all of them would take hours.
+MOST_RANGES = 1_000
 # Probing takes two programs for each dimension, so a set of more costs is measured by its support.
 _MOST_PROBED = 60
 # A share of a member that is smaller than this is rounding.
@@ -91,20 +102,39 @@ class ParameterSet(Printable, Shared, ABC):
         """Members as rows: seeded random mixtures of extreme members, not a uniform draw."""
         return self._mix(np.random.default_rng(seed), as_count(size, "size", 1))
 
-    def ranges(self) -> "pd.DataFrame":
-        """The least and the greatest value of each θ_j over the set.
+    def ranges(self, names: Selection | None = None) -> "pd.DataFrame":
+        """The least and the greatest value over the set of each θ_j, or of those with these names.
 
         Under a time limit, those not reached in time are given as −1 and 1, or as infinite if θ has
         a scale.
         """
         import pandas as pd
 
-        ends = np.tile([-1.0, 1.0], (len(self.names), 1)) * (np.inf if self.has_scale else 1)
+        chosen = self._positions(names)
+        if names is None and len(chosen) > MOST_RANGES:
+            raise InputError(
+                f"Each range takes two projections, and there are {len(chosen):,} costs. Name the ones "
+                f"that you want: ranges([{self.names[0]!r}, {self.names[1]!r}])."
+            )
+        ends = np.tile([-1.0, 1.0], (len(chosen), 1)) * (np.inf if self.has_scale else 1)
         with suppress(OutOfTime):
-            for j, axis in enumerate(np.eye(len(self.names))):
+            for row, j in enumerate(chosen):
                 seconds_left()
-                ends[j] = [self._extreme(sign * axis)[j] for sign in (1, -1)]
-        return pd.DataFrame(ends + 0.0, index=list(self.names), columns=["min", "max"])
+                axis = np.zeros(len(self.names))
+                axis[j] = 1.0
+                ends[row] = [self._extreme(sign * axis)[j] for sign in (1, -1)]
+        return pd.DataFrame(ends + 0.0, [self.names[j] for j in chosen], ["min", "max"])
+
+    def _positions(self, names: Selection | None) -> list[int]:
+        """Of the entries of θ that are selected, in the order in which they were named."""
+        if names is None:
+            return list(range(len(self.names)))
+        if isinstance(names, str | bool):
+            return np.flatnonzero(as_mask(names, self.names, "cost")).tolist()
+        keys = list(names)
+        chosen = np.flatnonzero(as_mask(keys, self.names, "cost")).tolist()
+        order = {key: place for place, key in enumerate(keys)}
+        return sorted(chosen, key=lambda j: order.get(self.names[j], 0))
 
     def _extreme(self, cost: Array) -> Array:
         return self.minimizer(cost)
@@ -150,7 +180,7 @@ class SignedSet(ParameterSet):
         return len(split_space(self.generators)[0]) - 1
 
     def contains(self, theta: Vector, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
-        target = without_span(self._direction(theta), self._equalities)
+        target = self._without_equalities(self._direction(theta))
         length = length_of(target)
         if length < 1e-12:
             return False
@@ -191,6 +221,9 @@ class SignedSet(ParameterSet):
         back = -self.generators.mean(axis=0)
         miss = cone_weights(self.generators, back) @ self.generators - back
         return span if np.linalg.norm(miss) < 1e-10 / len(self.generators) else None
+
+    def _without_equalities(self, vector: Array) -> Array:
+        return without_span(vector, self._equalities)
 
     def _project(self, target: Array) -> Array:
         if self._subspace is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from ilcore.core.noise.one_sided import Walls
 from ilcore.core.parameter_set import ParameterSet
 from ilcore.errors import FarObservationsWarning, InputError, SolverError
-from ilcore.support.checks import Array, Record, Vector, listed, lookup, warn
+from ilcore.support.checks import FEW_KEYS, Array, Record, Vector, listed, lookup, positions, warn
 
 Constraints = int | str | Iterable[int | str]
 
@@ -70,6 +70,10 @@ class Problem(ABC):
         position = {name: j for j, name in enumerate(self.variable_names)}
         return z[..., [position[name] for name in self.observed_names]]
 
+    def require_small(self, purpose: str) -> None:
+        """Refuse a problem that is kept sparse for its size, for a method that is dense."""
+        return
+
     def require_all_observed(self, purpose: str) -> None:
         """Refuse latent variables, for a method that compares whole decisions with the data."""
         if self.observed_names != self.variable_names:
@@ -119,7 +123,13 @@ class Problem(ABC):
     def rows(self, constraints: Constraints) -> tuple[int, ...]:
         """Positions in ``row_names`` of constraints given by index or name, without repeats."""
         keys = constraints if isinstance(constraints, Iterable) else [constraints]
-        return tuple(dict.fromkeys(map(self._row, [keys] if isinstance(keys, str) else keys)))
+        keys = [keys] if isinstance(keys, str) else list(keys)
+        position = positions(self.row_names) if len(keys) > FEW_KEYS else {}
+        rows = (
+            position[key] if isinstance(key, str) and key in position else self._row(key)
+            for key in keys
+        )
+        return tuple(dict.fromkeys(rows))
 
     def _row(self, key: object) -> int:
         if isinstance(key, str):

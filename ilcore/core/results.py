@@ -9,10 +9,10 @@ import numpy as np
 from ilcore.core.evidence import Evidence, weigh
 from ilcore.core.intervals import FEWEST_OBSERVATIONS
 from ilcore.core.noise.allowance import Noise, Sample, assess_noise
-from ilcore.core.parameter_set import ParameterSet
+from ilcore.core.parameter_set import MOST_RANGES, ParameterSet
 from ilcore.core.problem import Multipliers, Problem, Residuals
 from ilcore.core.saving import write_fits
-from ilcore.core.summaries import Summarised, shortened, shown, shown_vector
+from ilcore.core.summaries import Summarised, as_text, shortened, shown, shown_vector
 from ilcore.support.checks import Array, Record, as_count
 from ilcore.support.files import FileName
 from ilcore.support.threads import cached_property
@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 
 # The squared distances of data below this size are smaller than the usual rounding of a summary.
 _TINY = 1e-3
+# The first entries of z say little of a larger problem, so its summary names what moved.
+_MOST_WITHOUT_MOVES = 100
+_MOVES_IN_SUMMARY = 4
+_MOVES_IN_TABLE = 20
+_MOST_NEWLY_BINDING = 30
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -149,11 +155,39 @@ class Fit(Summarised):
     def _known_facts(self) -> dict[str, str]:
         is_tiny = np.abs(self.mean).max() < _TINY
         distance = f"{self.distance:.5g}" if is_tiny else shown(self.distance)
-        return {
+        facts = {
             "distance": f"{distance} ({self.loss})",
             "z": shown_vector(self._typical_z()),
             "θ": shown_vector(self.theta),
         }
+        if len(self.mean) > _MOST_WITHOUT_MOVES:
+            moves = self._moves().head(_MOVES_IN_SUMMARY).items()
+            facts["moved most"] = (
+                ", ".join(f"{name} by {move:+.4g}" for name, move in moves) or "nothing"
+            )
+        return facts
+
+    def _moves(self) -> "pd.Series":
+        """z less the mean observation wherever they differ, the largest first."""
+        import pandas as pd
+
+        moves = self.problem.observed_part(self._typical_z()) - self.mean
+        order = np.argsort(-np.abs(moves), kind="stable")[:_MOVES_IN_TABLE]
+        order = order[np.abs(moves[order]) > _ROUNDING * np.abs(self.mean).max()]
+        return pd.Series(moves[order], [self.problem.observed_names[j] for j in order.tolist()])
+
+    def moved_most(self) -> list[str]:
+        """The names of up to 20 variables whose z is farthest from their mean observation, in that order."""
+        return self._moves().index.tolist()
+
+    def to_text(self) -> str:
+        """The summary and the table. Of over 1,000 variables, it has those that moved most."""
+        if len(self.mean) <= MOST_RANGES:
+            return super().to_text()
+        table = as_text(self.to_frame().loc[self.moved_most()])
+        return (
+            f"{self}\n\nThe variables that moved most; to_frame() or --json has them all\n{table}"
+        )
 
     def _brief_facts(self) -> dict[str, str]:
         return self._known_facts() | super()._brief_facts()
@@ -254,7 +288,8 @@ class Path(Summarised, Sequence[Fit]):
         rows, before = [], set[int]()
         for fit, cost in zip(self.steps, [np.nan, *self.marginal_costs]):
             now = set(fit.binding_rows).intersection(fit.relevant)
-            added = ", ".join(fit.problem.row_names[i] for i in sorted(now - before))
+            names = [fit.problem.row_names[i] for i in sorted(now - before)]
+            added = ", ".join(names) if len(names) <= _MOST_NEWLY_BINDING else shortened(names, 4)
             rows.append((fit.r, added, fit.distance, cost, fit.parameter_set.dimension, fit.status))
             before = now
         columns = ["r", "newly_binding", "distance", "marginal_cost", "dimension", "status"]

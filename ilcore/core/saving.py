@@ -14,6 +14,7 @@ from ilcore.support.files import MAX_FILE_BYTES, FileName, write_text
 FORMAT = 1  # a fit or a path
 NAMED_FORMAT = 2  # names its kind of result
 SHARED_FORMAT = 3  # as 2, and its convex problems may share a formulation
+SPARSE_FORMAT = 4  # as 2, and its linear problems may have sparse matrices
 
 
 def problem_records(problems: Iterable[Problem]) -> list[Record]:
@@ -47,7 +48,7 @@ def pack_fits(fits: Sequence[Record]) -> Record:
 def write_fits(fits: Sequence[Record], stop_reason: str | None, path: FileName) -> None:
     """Write a fit, or the steps of a path."""
     content = {"stop_reason": stop_reason} | pack_fits(fits)
-    if _has_formulation(content):
+    if _has_formulation(content) or _is_sparse(content):
         write_json("fits", content, path)
     else:
         _write({"ilcore_format": FORMAT} | content, path)
@@ -57,11 +58,17 @@ def write_json(kind: str, content: Record, path: FileName) -> None:
     """Write a result that names its kind."""
     is_shared = kind == "learned convex" or _has_formulation(content)
     version = SHARED_FORMAT if is_shared else NAMED_FORMAT
+    if _is_sparse(content):
+        version = SPARSE_FORMAT
     _write({"ilcore_format": version, "kind": kind} | content, path)
 
 
 def _has_formulation(content: Record) -> bool:
     return any("formulation" in record for record in content["problems"])
+
+
+def _is_sparse(content: Record) -> bool:
+    return any(isinstance(record.get("A"), dict) for record in content["problems"])
 
 
 def _write(content: Record, path: FileName) -> None:

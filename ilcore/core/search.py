@@ -71,9 +71,10 @@ def search_step(
     omega: float | None,
 ) -> tuple[Goal, Found | None]:
     """The MGIL step after ``last``, and the goal of which it is the nearest point."""
+    binding = set(last.binding_rows)
     goal = Goal(
-        inherited=tuple(row for row in relevant if row in last.binding_rows),
-        relevant=tuple(row for row in relevant if row not in last.binding_rows),
+        inherited=tuple(row for row in relevant if row in binding),
+        relevant=tuple(row for row in relevant if row not in binding),
         count=1,
     )
     wanted = tuple(row for row in preferred if row in goal.relevant)

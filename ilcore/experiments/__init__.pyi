@@ -12,6 +12,7 @@ from .histories import make_history as make_history
 from .histories import transport as transport
 from .instances import Instance as Instance
 from .instances import make_instance as make_instance
+from .large import make_transport as make_transport
 from .populations import METHODS as METHODS
 from .populations import SHAPES as SHAPES
 from .populations import draw_noise as draw_noise

@@ -9,10 +9,12 @@ from contextlib import suppress
 import numpy as np
 
 import ilcore
+from ilcore.core.engine import make_engine
 from ilcore.core.loss import make_loss
 from ilcore.core.noise.allowance import CORRELATION, Noise
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
+from ilcore.core.search import search_il
 from ilcore.errors import SolverError
 from ilcore.linear.problem import LinearProblem
 from ilcore.solve import solve_il
@@ -35,8 +37,9 @@ def resampled_bindings(
         is_unseen = np.isnan(resample).all(axis=0)
         resample[0, is_unseen] = fit.mean[is_unseen]
         binding = binding_rows(resample)
-        if binding is not None:
-            yield binding
+        if binding is None:
+            return
+        yield binding
 
 
 def is_convex(problem: Problem) -> bool:
@@ -51,8 +54,13 @@ def _resample_fitter(
     problem = fit.problem
 
     def from_scratch(X: Array) -> Sequence[int] | None:
-        again = refit(X, problem, deadline, options)
-        return None if again is None else again.binding_rows
+        # Only the point is needed, and proving it optimal can take as long as finding it.
+        settings: Record = {"loss": "l2", "weights": None, "solver": "auto"} | options
+        settings["time_limit"] = max(deadline - time.monotonic(), 0.0)
+        with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(OutOfTime):
+            found = search_il(make_engine(X, problem, **settings))
+            return None if found.status == "time_limit" else problem.binding_rows(found.z)
+        return None
 
     if not problem.row_names:
         return lambda X: ()

@@ -56,6 +56,7 @@ class Centres:
         self._excused = excused_seconds()
         self._kind, self._solver = engine_kind(problem), solver
         problem.require_all_observed(purpose)
+        problem.require_small(purpose)
         self.cells = as_cells(X, problem.variable_names, missing, purpose)
         self.X = fill(self.cells) if np.isnan(self.cells).any() else self.cells
         whole = make_loss(self.X, problem.variable_names, loss, weights)

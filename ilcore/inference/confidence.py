@@ -14,7 +14,7 @@ import scipy
 from ilcore.core.intervals import FEWEST_OBSERVATIONS
 from ilcore.core.noise.allowance import Noise, assess_noise, sample_of
 from ilcore.core.observations import Observations, as_cells, missing_rule
-from ilcore.core.parameter_set import ParameterSet, range_record
+from ilcore.core.parameter_set import MOST_RANGES, ParameterSet, range_record
 from ilcore.core.problem import Problem
 from ilcore.core.results import Fit
 from ilcore.core.summaries import Summarised, as_text, shortened
@@ -43,6 +43,7 @@ from ilcore.support.threads import cached_property
 
 # Up to about this skewness, that of exponential noise, the intervals hold their level.
 _MOST_SKEW = 2.0
+_RANGES_SHOWN = 5
 # A box of this many times the data's size holds every optimum.
 _EMPTY_REACH = 1e9
 
@@ -99,11 +100,20 @@ class Uncertainty(Summarised):
     def theta_ranges(self) -> pd.DataFrame:
         """The least and the greatest value of each cost in ``parameter_set``.
 
-        They get what was left of the time limit, and any not reached are given as −1 and 1.
+        They get what was left of the time limit, and any not reached are given as −1 and 1. Of over
+        1,000 costs, it has those of the five variables that moved most; ``parameter_set.ranges`` takes
+        any names.
         """
         objectives = self.parameter_set
         with until(time.monotonic() + self.seconds_left), reporting("Ranges of θ", self.progress):
-            return objectives.ranges()
+            return objectives.ranges(self._shown)
+
+    @property
+    def _shown(self) -> list[str] | None:
+        """Of a large linear problem, the variables whose costs a summary has time for."""
+        if len(self.fit.theta) <= MOST_RANGES:
+            return None
+        return (self.fit.moved_most() or list(self.fit.problem.parameter_names))[:_RANGES_SHOWN]
 
     def contains(self, z: Vector) -> bool:
         """Whether z, with any latent variables, is in the confidence region."""
@@ -130,7 +140,8 @@ class Uncertainty(Summarised):
         ranges = self.theta_ranges.add_prefix("theta ")
         if self.possible_rows is None:
             return f"{super().to_text()}\n\n{as_text(ranges.rename_axis('basis function'))}"
-        return f"{self}\n\n{as_text(self.to_frame().join(ranges.rename_axis('variable')))}"
+        table = self.to_frame().loc[ranges.index].join(ranges).rename_axis("variable")
+        return f"{self}\n\n{as_text(table)}"
 
     def to_dict(self) -> Record:
         """As JSON values, by name."""

@@ -90,6 +90,7 @@ class ChangeMonitor:
     ) -> None:
         engine_kind(problem)
         problem.require_all_observed("ChangeMonitor")
+        problem.require_small("ChangeMonitor")
         size = len(problem.variable_names)
         self.problem, self.solver = problem, solver
         self.weights = make_loss(np.zeros(size), problem.variable_names, "l2", weights).weights

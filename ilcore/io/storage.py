@@ -10,7 +10,7 @@ from ilcore.core.noise.allowance import Noise
 from ilcore.core.observations import with_missing
 from ilcore.core.problem import Multipliers, Problem
 from ilcore.core.results import ClassicalFit, Fit, Path
-from ilcore.core.saving import FORMAT, NAMED_FORMAT, SHARED_FORMAT
+from ilcore.core.saving import FORMAT, NAMED_FORMAT, SHARED_FORMAT, SPARSE_FORMAT
 from ilcore.errors import IlcoreError, InputError
 from ilcore.inference.dates import dates_from_record
 from ilcore.inference.parts import Parts
@@ -71,8 +71,8 @@ def load(path: FileName) -> Any:
     try:
         content = json.loads(text)
         version = content["ilcore_format"]
-        if version not in (FORMAT, NAMED_FORMAT, SHARED_FORMAT):
-            raise InputError(f"it has format {version!r}, and this ilcore reads formats 1 to 3.")
+        if version not in (FORMAT, NAMED_FORMAT, SHARED_FORMAT, SPARSE_FORMAT):
+            raise InputError(f"it has format {version!r}, and this ilcore reads formats 1 to 4.")
         if version != FORMAT and "kind" not in content:
             raise InputError(f"it has format {version}, but does not name its kind of result.")
         if content.get("kind", "fits") != "fits":

@@ -99,6 +99,8 @@ def learn(
     if isinstance(problems, Iterable) and not isinstance(problems, list | tuple):
         problems = list(problems)
     first = problems[0] if isinstance(problems, list | tuple) and problems else problems
+    if isinstance(first, Problem):
+        first.require_small("learn")
     is_convex = isinstance(first, Problem) and not isinstance(first, LinearProblem)
     if quadratic and is_convex:
         raise InputError("quadratic=True is for linear problems. A convex one has its own basis.")

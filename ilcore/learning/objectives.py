@@ -16,7 +16,7 @@ from ilcore.learning.situations import Situations
 from ilcore.linear.interior import relative_interior
 from ilcore.numerics.cones import cone_weights, split_space, unit_rows, without_span
 from ilcore.numerics.lp import LinearProgram
-from ilcore.support.checks import Array, Vector
+from ilcore.support.checks import Array, Selection, Vector
 from ilcore.support.clock import seconds_left
 from ilcore.support.threads import cached_property
 
@@ -192,14 +192,15 @@ class HistorySet(ParameterSet):
         found = self.against(cost)
         return self.normalised(self._interior[0] if found is None else found)
 
-    def ranges(self) -> "pd.DataFrame":
+    def ranges(self, names: Selection | None = None) -> "pd.DataFrame":
         """Bounds on each θ_j over the set: in the known costs' units, with sum 1, or at length 1.
 
         At length 1, a cost whose sign is certain is bounded by 0, which it may not reach.
         """
         import pandas as pd
 
-        return pd.DataFrame(list(self.each_range()), index=list(self.names), columns=["min", "max"])
+        table = pd.DataFrame(list(self.each_range()), list(self.names), ["min", "max"])
+        return table.iloc[self._positions(names)]
 
     def each_range(self) -> Iterator[list[float]]:
         """The rows of :meth:`ranges`, one at a time."""

@@ -184,6 +184,7 @@ def as_situations(
         )
     variables = like.variables if like else each[0].variable_names
     for k, problem in enumerate(each):
+        problem.require_small("learn")
         if problem.variable_names != variables:
             raise InputError(
                 f"The problem in row {k} has the variables {listed(problem.variable_names, 6)}, "

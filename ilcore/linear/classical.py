@@ -74,6 +74,7 @@ def solve_ilo(
     started, deadline = start_clock(time_limit)
     if not isinstance(problem, LinearProblem):
         raise InputError("solve_ilo takes a LinearProblem.")
+    problem.require_small("ILO")
     observations = whole_rows(X, problem.variable_names, missing, "ILO")[0]
     mean, variance = observations.mean(axis=0), observations.var(axis=0)
     warn_if_far(problem, mean, variance)

@@ -1,7 +1,9 @@
 """Choose and run a solver for linear IL, GIL and MGIL."""
 
+import math
 import time
 from contextlib import suppress
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ilcore.errors import InputError, SolverError
 from ilcore.linear.patterns import Patterns, Undecided
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
-from ilcore.support.clock import OutOfTime, excused_seconds
+from ilcore.support.clock import OutOfTime, excused_seconds, until
 
 _FALLBACK = {"l2": "scip", "l1": "highs"}
 
@@ -46,10 +48,18 @@ class LinearEngine(Engine):
     ) -> None:
         super().__init__(problem, loss, choose_solver(solver, loss.name, problem.theta), X)
         self._automatic = solver == "auto"
+        if self.solver != "faces":
+            problem.require_small(
+                f"solver={solver!r}" if problem.theta == "signed" else "theta='nonnegative'"
+            )
         self.patterns = Patterns(problem, loss)
         self.tolerance = problem.region.tolerance(loss.mean)
         is_far = self.tolerance > 10 * problem.region.tolerance(problem.region.inside)
-        if is_far and (nearest := self.patterns.projector.project(())) is not None:
+        if (
+            is_far
+            and not problem.is_large
+            and (nearest := self.patterns.projector.project(())) is not None
+        ):
             # The answer may be far smaller than the data, and it is there that rows bind.
             self.tolerance = problem.region.tolerance(nearest)
             self._draw_in(nearest)
@@ -109,6 +119,10 @@ class LinearEngine(Engine):
     ) -> Found | None:
         if not len(patterns.region.live):
             return None
+        if patterns.region.is_sparse:
+            from ilcore.linear.sparse.search import SparseSearch
+
+            return SparseSearch(cast(Any, patterns.projector), goal).run(self.deadline)
         if goal == Goal() and self.loss.name == "l2":
             with suppress(Undecided):
                 return patterns.nearest_boundary()
@@ -121,4 +135,6 @@ class LinearEngine(Engine):
             self.deadline += excused_seconds() - excused
 
     def certify(self, found: Found) -> tuple[Array, Multipliers]:
-        return self.problem.aligned_objective(found.z, self.loss.mean)
+        # In a sparse region, aligning θ takes as long as finding z did, so it keeps to the limit.
+        with until(self.deadline if self.problem.region.is_sparse else math.inf):
+            return self.problem.aligned_objective(found.z, self.loss.mean)

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+import scipy
 
 from ilcore.errors import InfeasibleError
 from ilcore.numerics.lp import LinearProgram
@@ -49,7 +50,10 @@ class Forward:
         if last is problem:
             return self._program
         if last is None or not (_same(last.A, problem.A) and _same(last.A_eq, problem.A_eq)):
-            self._program: LinearProgram = LinearProgram(np.vstack([problem.A, problem.A_eq]), 0.0)
+            is_dense = isinstance(problem.A, np.ndarray)
+            stack = np.vstack if is_dense else scipy.sparse.vstack
+            rows = stack([problem.A, problem.A_eq])
+            self._program: LinearProgram = LinearProgram(rows, 0.0, presolve=not is_dense)
         ceiling = np.append(np.full(len(problem.b), np.inf), problem.b_eq)
         self._program.set_row_bounds(np.append(problem.b, problem.b_eq), ceiling)
         self._program.set_bounds(problem.lower, problem.upper)
@@ -58,4 +62,4 @@ class Forward:
 
 
 def _same(one: Array, other: Array) -> bool:
-    return one is other or np.array_equal(one, other)
+    return one is other or (isinstance(one, np.ndarray) and np.array_equal(one, other))

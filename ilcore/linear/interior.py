@@ -51,7 +51,7 @@ def least_violation(
     # What is left could only be made up for by a point a thousand times as far out.
     holds = weights @ sides > max(best.value / 2, 1e3 * uncancelled * (unit + np.abs(x).max()))
     used = np.flatnonzero(weights if holds else [])
-    return x, best.value, np.where(used < len(G) + len(E), used, used - len(E)).tolist()
+    return x, best.value, np.where(used < len(h) + len(e), used, used - len(e)).tolist()
 
 
 def relative_interior(
@@ -71,6 +71,7 @@ def relative_interior(
         np.append(h, e),
         np.append(np.full(count, np.inf), e),
         unit=min(1.0, tolerance / _USUAL_TOLERANCE),
+        presolve=not isinstance(G, np.ndarray),
     )
     lower = np.append(np.full(size, -np.inf), np.zeros(count))
     undecided = np.ones(count, bool)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from itertools import compress
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 import scipy
@@ -15,13 +15,14 @@ from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
 from ilcore.errors import InfeasibleError, InputError, SolverError
 from ilcore.linear.changes import INFINITE_BOUND, Changes, changed_sides, named_sides
 from ilcore.linear.forward import Forward
+from ilcore.linear.listing import MAX_DENSE_ROWS, MAX_DENSE_VARIABLES, is_large, list_pyomo
 from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
 from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
-from ilcore.linear.listing import list_pyomo, require_within_limits
+from ilcore.linear.matrices import checked_matrix, matrix_from_record, matrix_record, with_unit_rows
 from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.region import Region
 from ilcore.linear.units import far_row, require_comparable
-from ilcore.numerics.cones import cone_weights, length_of, split_space, unit_rows, without_span
+from ilcore.numerics.cones import cone_weights, length_of, split_space, without_span
 from ilcore.numerics.extremes import magnitude, smallest
 from ilcore.support.checks import (
     Array,
@@ -42,6 +43,9 @@ from ilcore.support.text import Printable, printable
 from ilcore.support.threads import Shared, cached_property
 
 _STATIONARITY_TOLERANCE = 1e-6
+# Past this many variables, a problem with few nonzeros is quicker without a dense basis of its hull.
+_MOST_WITH_DENSE_BASIS = 200
+_MOST_SPARSE_SHARE = 0.05
 _NUMBERS = ("A", "b", "lower", "upper", "A_eq", "b_eq", "objective")
 _SAVED = (*_NUMBERS, "variable_names", "constraint_names", "equality_names", "theta")
 
@@ -59,7 +63,8 @@ class LinearProblem(Printable, Shared, Problem):
     Parameters
     ----------
     A, b : m × n matrix, m numbers
-        The inequalities. Labelled pandas input is matched by name.
+        The inequalities. Labelled pandas input is matched by name. Past 1,000 variables or 10,000 rows,
+        the attributes ``A`` and ``A_eq`` are sparse arrays.
     lower, upper : one number or n, optional
         None or ±inf is no bound, which is the default. Those of ``x`` are named ``x.lower`` and
         ``x.upper``.
@@ -87,6 +92,7 @@ class LinearProblem(Printable, Shared, Problem):
 
     # Which ``sides`` came from a table given to ``vary``; None if the problem was built whole.
     given_sides: Mask | None = None
+    is_large = False  # whether A, A_eq, G and E are SciPy sparse arrays
     is_from_file = False  # whether a reader made it from a row of a table
 
     def __init__(
@@ -107,8 +113,10 @@ class LinearProblem(Printable, Shared, Problem):
     ) -> None:
         lookup(theta, ("signed", "nonnegative"), "theta")
         self.theta = theta
-        matrix = _matrix(A, "A")
+        matrix = checked_matrix(A, "A")
         n = matrix.shape[1]
+        equalities = checked_matrix(np.zeros((0, n)) if A_eq is None else A_eq, "A_eq")
+        self.is_large = is_large(n, max(matrix.shape[0], equalities.shape[0]))
         labels = _labels(A, 1) if variable_names is None else variable_names
         self.variable_names = self.parameter_names = as_names(labels, n, "x", "variable_names")
         if (A_eq is None) != (b_eq is None):
@@ -116,8 +124,8 @@ class LinearProblem(Printable, Shared, Problem):
         if A_eq is None or b_eq is None:
             A_eq, b_eq = np.zeros((0, n)), []
         self.constraint_names, self.A, self.b = self._read_rows(A, matrix, b, constraint_names, "")
-        equalities = self._read_rows(A_eq, _matrix(A_eq, "A_eq"), b_eq, equality_names, "_eq")
-        self.equality_names, self.A_eq, self.b_eq = equalities
+        rows = self._read_rows(A_eq, equalities, b_eq, equality_names, "_eq")
+        self.equality_names, self.A_eq, self.b_eq = rows
         self.lower = as_bound(lower, self.variable_names, "lower", -1)
         self.upper = as_bound(upper, self.variable_names, "upper", 1)
         self.objective = None
@@ -125,7 +133,7 @@ class LinearProblem(Printable, Shared, Problem):
             self.objective = as_vector(objective, n, "objective", self.variable_names).copy()
         self.integer = as_mask(integer, self.variable_names, "variable in integer")
         self.negated = as_mask(negated, self.constraint_names, "constraint in negated")
-        self.E, self._equality_lengths = unit_rows(self.A_eq)
+        self.E, self._equality_lengths = with_unit_rows(self.A_eq)
         self._set_rows()
         self._set_sides()
 
@@ -137,12 +145,18 @@ class LinearProblem(Printable, Shared, Problem):
             *(f"{name}.upper" for name, has in zip(self.variable_names, above) if has),
         )
         # Every inequality, bounds included, as G x ≥ h with unit rows.
-        axes = np.eye(len(self.variable_names))
-        self.G, self._lengths = unit_rows(np.vstack([self.A, axes[below], -axes[above]]))
+        if self.is_large:
+            axes = scipy.sparse.eye_array(len(below), format="csr")
+            rows = scipy.sparse.vstack([self.A, axes[below], -axes[above]], format="csr")
+        else:
+            axes = np.eye(len(below))
+            rows = np.vstack([self.A, axes[below], -axes[above]])
+        self.G, self._lengths = with_unit_rows(rows)
 
     def _set_sides(self) -> None:
         # The geometry is computed once, so the numbers must not change under it.
-        for array in (self.A, self.b, self.A_eq, self.b_eq, self.lower, self.upper):
+        entries = (self.A.data, self.A_eq.data) if self.is_large else (self.A, self.A_eq)
+        for array in (*entries, self.b, self.b_eq, self.lower, self.upper):
             array.flags.writeable = False
         sides = np.concatenate([self.b, self.lower, -self.upper])
         self.h = sides[np.isfinite(sides)] / self._lengths
@@ -189,21 +203,27 @@ class LinearProblem(Printable, Shared, Problem):
         return problems
 
     def _read_rows(
-        self, table: Matrix, matrix: Array, sides: Vector, names: Iterable[str] | None, suffix: str
-    ) -> tuple[tuple[str, ...], Array, Array]:
+        self, table: Matrix, matrix: Any, sides: Vector, names: Iterable[str] | None, suffix: str
+    ) -> tuple[tuple[str, ...], Any, Array]:
         """The names, coefficients and sides of A or A_eq. A DataFrame is put in order by its labels."""
         what, size = f"A{suffix}", len(self.variable_names)
         if matrix.shape[1] != size:
             raise InputError(f"{what} has {matrix.shape[1]} columns, but A has {size}.")
         prefix, argument = ("eq", "equality_names") if suffix else ("c", "constraint_names")
         rows = as_names(
-            _labels(table, 0) if names is None else names, len(matrix), prefix, argument
+            _labels(table, 0) if names is None else names, matrix.shape[0], prefix, argument
         )
         for axis, (kind, wanted) in enumerate([("row", rows), ("column", self.variable_names)]):
             if labels := _labels(table, axis):
-                if missing := [name for name in wanted if name not in labels]:
+                position = {label: k for k, label in reversed(list(enumerate(labels)))}
+                if missing := [name for name in wanted if name not in position]:
                     raise InputError(f"{what} has no {kind} called {listed(missing)}.")
-                matrix = matrix.take([labels.index(name) for name in wanted], axis)
+                matrix = matrix.take([position[name] for name in wanted], axis)
+        if self.is_large:
+            matrix = scipy.sparse.csr_array(matrix)
+            matrix.eliminate_zeros()
+        else:
+            matrix = as_floats(matrix, what)
         return rows, matrix, as_vector(sides, len(rows), f"b{suffix}", rows).copy()
 
     @staticmethod
@@ -215,19 +235,47 @@ class LinearProblem(Printable, Shared, Problem):
     def from_record(record: Record) -> "LinearProblem":
         """The inverse of :meth:`to_record`."""
         size = len(record["variable_names"])
-        matrices = {key: np.array(record[key], float).reshape(-1, size) for key in ("A", "A_eq")}
+        matrices = {key: matrix_from_record(record[key], size) for key in ("A", "A_eq")}
         arguments: Record = {key: record[key] for key in _SAVED} | matrices
         return LinearProblem(**arguments | {key: record.get(key, False) for key in _MARKS})
 
     def to_record(self) -> Record:
         marks = {key: getattr(self, key).tolist() for key in _MARKS if getattr(self, key).any()}
-        return {"kind": "linear"} | {key: getattr(self, key) for key in _SAVED} | marks
+        record = {"kind": "linear"} | {key: getattr(self, key) for key in _SAVED} | marks
+        if self.is_large:
+            record |= {key: matrix_record(getattr(self, key)) for key in ("A", "A_eq")}
+        return record
 
     @cached_property
     def region(self) -> Region:
         """The geometry of the feasible set; raises InfeasibleError if that is empty."""
         self.require_continuous()
-        return Region(self.G, self.h, self.E, self.e, self.row_names + self.equality_names)
+        names = self.row_names + self.equality_names
+        if self.theta != "signed":
+            self.require_small("theta='nonnegative'")
+        if not self._suits_sparse_methods:
+            return Region(self.G, self.h, self.E, self.e, names)
+        from ilcore.linear.sparse.region import SparseRegion
+
+        G, E = (scipy.sparse.csr_array(rows) for rows in (self.G, self.E))
+        return SparseRegion(G, self.h, E, self.e, names)
+
+    @property
+    def _suits_sparse_methods(self) -> bool:
+        if self.is_large:
+            return True
+        if len(self.variable_names) <= _MOST_WITH_DENSE_BASIS or self.theta != "signed":
+            return False
+        nonzeros = np.count_nonzero(self.G) + np.count_nonzero(self.E)
+        return nonzeros <= _MOST_SPARSE_SHARE * (self.G.size + self.E.size)
+
+    def require_small(self, purpose: str) -> None:
+        if self.is_large:
+            raise InputError(
+                f"{purpose} takes up to {MAX_DENSE_VARIABLES:,} variables and {MAX_DENSE_ROWS:,} rows, "
+                f"and this problem has {len(self.variable_names):,} and "
+                f"{max(len(self.b), len(self.b_eq)):,}. At that size, use IL, GIL or MGIL with signed θ."
+            )
 
     def require_continuous(self) -> None:
         """Refuse integer variables, for a model that rests on the KKT conditions."""
@@ -259,9 +307,14 @@ class LinearProblem(Printable, Shared, Problem):
 
     def objectives_of(self, rows: Iterable[int]) -> ParameterSet | None:
         """The objectives that are optimal wherever these rows bind; None if there is none."""
-        normals = self.G.take(self.region.in_order(rows), 0)
-        if len(normals) == 0:
+        ordered = self.region.in_order(rows)
+        if not ordered:
             return None
+        if self.region.is_sparse:
+            from ilcore.linear.sparse.objectives import SparseSignedSet
+
+            return SparseSignedSet(cast(Any, self.region), np.array(ordered), self.variable_names)
+        normals = self.G.take(ordered, 0)
         if self.theta == "signed":
             return SignedSet(normals, self.region.equalities, self.variable_names)
         objectives = NonnegativeSet(normals, self.region.equalities, self.variable_names)
@@ -289,12 +342,18 @@ class LinearProblem(Printable, Shared, Problem):
 
     def check_units(self, mean: Array, spread: Array) -> tuple[str, float] | None:
         self.require_continuous()
-        shares, sides, misses = np.abs(self.G), self.h, self.h - self.G.dot(mean)
-        if len(self.E):
-            shares, sides = np.vstack([shares, np.abs(self.E)]), np.append(sides, self.e)
+        shares = abs(self.G)
+        sides = self.h
+        misses = self.h - self.G.dot(mean)
+        if len(self.e):
+            stack = scipy.sparse.vstack if self.is_large else np.vstack
+            shares = stack([shares, abs(self.E)])
+            sides = np.append(sides, self.e)
             misses = np.append(misses, np.abs(self.E @ mean - self.e))
         sizes = np.abs(mean) + spread
-        require_comparable(shares, sides, sizes, self.variable_names)
+        if not self._suits_sparse_methods:
+            # Only the dense methods lose a faint coefficient in their tolerances.
+            require_comparable(shares, sides, sizes, self.variable_names)
         row = far_row(shares, sides, misses, sizes)
         return None if row is None else ((self.row_names + self.equality_names)[row], misses[row])
 
@@ -304,6 +363,11 @@ class LinearProblem(Printable, Shared, Problem):
         objectives = self.objectives_of(rows)
         if objectives is None:
             raise SolverError("The solver returned a point that is optimal for no objective.")
+        if self.region.is_sparse:
+            from ilcore.linear.sparse.certificate import aligned_weights
+
+            theta, *on_rows = aligned_weights(cast(Any, self.region), cast(Any, objectives), mean)
+            return theta + 0.0, self._as_multipliers(*on_rows)
         if isinstance(objectives, SignedSet) and not objectives.has_equalities and len(rows) <= 50:
             # The generators are then the rows themselves, and their weights the multipliers.
             weights = np.zeros(len(self.G))
@@ -314,6 +378,9 @@ class LinearProblem(Printable, Shared, Problem):
 
     def multipliers(self, z: Array, theta: Array) -> Multipliers:
         """Multipliers that prove z optimal for θ, or come nearest to doing so."""
+        if self.region.is_sparse:
+            objectives: Any = self.parameter_set(z)
+            return self._as_multipliers(*objectives.weights(theta))
         tight = (self.slacks(z) <= self.region.tolerance(z)).nonzero()[0]
         span, normals = self.E, self.G.take(tight, 0)
         if len(span):
@@ -329,17 +396,17 @@ class LinearProblem(Printable, Shared, Problem):
 
     def _as_multipliers(self, weights: Array, shares: Array) -> Multipliers:
         """From those of the unit rows of G and E."""
-        m = len(self.A)
+        m = len(self.b)
         rows = (weights / self._lengths)[:m]
-        return Multipliers(rows, weights[m:].dot(self.G[m:]), shares / self._equality_lengths)
+        return Multipliers(rows, weights[m:] @ self.G[m:], shares / self._equality_lengths)
 
     def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
         rows, bounds, equalities = multipliers
-        m = len(self.A)
+        m = len(self.b)
         weights = np.concatenate(
             [rows * self._lengths[:m], np.maximum(self.G[m:].dot(bounds), 0.0)]
         )
-        gradient = weights.dot(self.G) + equalities.dot(self.A_eq)
+        gradient = weights @ self.G + equalities @ self.A_eq
         residuals = Residuals(
             feasibility=self.region.violation(z),
             stationarity=max(magnitude(gradient - theta), -smallest(weights, 0.0)),
@@ -348,7 +415,7 @@ class LinearProblem(Printable, Shared, Problem):
         )
         tolerance = self.region.tolerance(z)
         require_small(residuals, Residuals(tolerance, _STATIONARITY_TOLERANCE, tolerance))
-        outside_span = length_of(without_span(theta, self.region.equalities)) > 1e-9
+        outside_span = length_of(self.region.without_equalities(theta)) > 1e-9
         if not outside_span or (self.theta == "nonnegative" and theta.min() < -1e-9):
             raise SolverError("The point does not verify: θ is outside Θ.")
         return residuals
@@ -356,22 +423,9 @@ class LinearProblem(Printable, Shared, Problem):
     def __repr__(self) -> str:
         whole = f" ({self.integer.sum()} integer)" if self.integer.any() else ""
         return printable(
-            f"LinearProblem({len(self.variable_names)} variables{whole}, {len(self.A)} inequalities, "
-            f"{len(self.A_eq)} equalities, {len(self.G) - len(self.A)} bounds, {self.theta} θ)"
+            f"LinearProblem({len(self.variable_names)} variables{whole}, {len(self.b)} inequalities, "
+            f"{len(self.b_eq)} equalities, {len(self.h) - len(self.b)} bounds, {self.theta} θ)"
         )
-
-
-def _matrix(values: Matrix, what: str) -> Array:
-    # A sparse matrix is measured before it is made dense.
-    matrix: Any = values if hasattr(values, "toarray") else as_floats(values, what)
-    if matrix.ndim == 2:
-        require_within_limits(matrix.shape[1], matrix.shape[0])
-    matrix = as_floats(matrix, what)
-    if matrix.ndim != 2 or matrix.shape[1] == 0:
-        raise InputError(
-            f"{what} must be a matrix with one column per variable, but has shape {matrix.shape}."
-        )
-    return require_finite(matrix, what).copy()
 
 
 def _labels(table: Any, axis: int) -> list[str] | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, Protocol, cast
 
 import numpy as np
 import scipy
@@ -118,11 +119,19 @@ class AbsoluteProjector:
         return AbsoluteProjector(self.region, nearer).project(on, off, slack)
 
 
-Projector = SquaredProjector | AbsoluteProjector
+class Projector(Protocol):
+    """Solves the convex problem of one pattern."""
+
+    def project(self, on: Sequence[int], off: Sequence[int] = (), slack: float = 0) -> Array | None:
+        """The best point where the rows ``on`` bind and those ``off`` are ``slack`` away."""
 
 
 def make_projector(region: Region, loss: Loss) -> Projector:
     """The projector for this loss."""
+    if region.is_sparse:
+        from ilcore.linear.sparse.projection import sparse_projector
+
+        return sparse_projector(cast(Any, region), loss)
     if isinstance(loss, SquaredLoss):
         return SquaredProjector(region, loss)
     return AbsoluteProjector(region, loss)

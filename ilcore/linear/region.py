@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ilcore.numerics.cones import (
     affine_hull,
     identity,
     unit_rows,
+    without_span,
 )
 from ilcore.numerics.extremes import largest, magnitude, smallest
 from ilcore.numerics.lp import LinearProgram
@@ -34,13 +36,20 @@ class Region:
     """
 
     live: Indices
+    is_sparse = False
 
-    def __init__(self, G: Array, h: Array, E: Array, e: Array, names: Sequence[str]) -> None:
+    def __init__(self, G: Any, h: Array, E: Any, e: Array, names: Sequence[str]) -> None:
         self.G, self.h, self.E, self.e, self._names = G, h, E, e, names
         self.unit = length_unit(h, e)
         self._widths: dict[int, float] = {}
         if G.shape[1] > _MOST_DENSE:
             seconds_left()
+        self._find_hull()
+
+    def _find_hull(self) -> None:
+        """Set ``inside``, ``live`` and the hull's bases."""
+        G = self.G
+        h = self.h
         # A dense projection finds an interior point soonest, unless the problem is large and sparse.
         is_dense = G.shape[1] <= _MOST_DENSE or np.count_nonzero(G) > G.size / 5
         if not (
@@ -57,8 +66,16 @@ class Region:
 
     def violation(self, z: Array) -> float:
         """The distance from z to the constraint that it misses most."""
-        off_hull = magnitude(self.E @ z - self.e) if len(self.E) else 0.0
+        off_hull = magnitude(self.E @ z - self.e) if len(self.e) else 0.0
         return largest(self.h - self.G.dot(z), off_hull) + 0.0
+
+    def without_equalities(self, vector: Array) -> Array:
+        """The part of a vector that lies along the hull."""
+        return without_span(vector, self.equalities)
+
+    def row(self, row: int) -> Array:
+        """One row of G."""
+        return self.G[row]
 
     def in_order(self, rows: Iterable[int]) -> list[int]:
         """The live ones among these rows, in the order of ``live``."""
@@ -75,8 +92,8 @@ class Region:
     def width(self, row: int) -> float:
         """The largest slack of this row over the region, which can be infinite."""
         if row not in self._widths:
-            x = self.minimize(-self.G[row])
-            self._widths[row] = np.inf if x is None else float(self.G[row] @ x - self.h[row])
+            x = self.minimize(-self.row(row))
+            self._widths[row] = np.inf if x is None else float(self.row(row) @ x - self.h[row])
         return self._widths[row]
 
     def program(
@@ -126,6 +143,12 @@ class Region:
         return step is not None and self.violation(self.inside) <= self.tolerance(origin)
 
     def _find_any_point(self) -> None:
+        point, implied = self._relative_interior()
+        # Where the equalities are nearly dependent, their exact solution is worse than this point.
+        self.inside = min(self._set_hull(implied, point), point, key=self.violation)
+
+    def _relative_interior(self) -> tuple[Array, list[int]]:
+        """A point at which every row is slack that can be, and the other rows."""
         G, h, E, e = self.G, self.h, self.E, self.e
         found = None
         with suppress(SolverError):  # HiGHS can stall on a region that is all but empty
@@ -142,6 +165,4 @@ class Region:
                 found = relative_interior(G, self.h, E, self.e, 1e-7 * self.unit)
         if found is None:
             raise SolverError("No point of the region was found, nor a proof that it has none.")
-        point, implied = found
-        # Where the equalities are nearly dependent, their exact solution is worse than this point.
-        self.inside = min(self._set_hull(implied, point), point, key=self.violation)
+        return found

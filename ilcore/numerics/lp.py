@@ -65,6 +65,7 @@ class LinearProgram:
 
     HiGHS's tolerances are absolute, so a program in tiny numbers names its ``unit`` of length; it
     can then have no integer variables. Threads that share a program take turns at it.
+    ``presolve`` pays only on a large program.
     """
 
     def __init__(
@@ -75,7 +76,9 @@ class LinearProgram:
         lower: Array | float = -np.inf,
         upper: Array | float = np.inf,
         unit: float = 1.0,
+        presolve: bool = False,
     ) -> None:
+        self._presolve = "on" if presolve else "off"
         self.height, self.width = matrix.shape
         # Dividing by a power of two adds no rounding.
         self._unit = 2.0 ** round(math.log2(unit))
@@ -102,7 +105,7 @@ class LinearProgram:
         """Put the program into a new HiGHS."""
         highs: Any = highspy.Highs()
         highs.silent()
-        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("presolve", self._presolve)
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.setOptionValue("primal_feasibility_tolerance", _TOLERANCE)
         highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
@@ -186,6 +189,7 @@ class LinearProgram:
         if self._has_stalled:
             for option, _, usual in _REMEDIES:
                 self._highs.setOptionValue(option, usual)
+            self._highs.setOptionValue("presolve", self._presolve)
             self._has_stalled = False
 
     def _settle(self) -> Any:

@@ -13,8 +13,9 @@ _MOST_POINTS = 300
 
 def plot_result(X: pd.DataFrame, fit: Fit) -> Figure:
     """Observations and z beside θ and its range, for the variables with the largest costs."""
-    table = fit.to_frame().join(fit.parameter_set.ranges())
+    table = fit.to_frame()
     shown = table[table.index.isin(table["theta"].abs().nlargest(_MOST_VARIABLES).index)]
+    shown = shown.join(fit.parameter_set.ranges(shown.index))
     rows, points = np.arange(len(shown)), X[shown.index].head(_MOST_POINTS).to_numpy()
     with panels(1, 2, (9, 1.6 + 0.26 * len(shown)), sharey=True) as (figure, (left, right)):
         heights, decision = np.tile(rows, (len(points), 1)), f"{fit.model} decision"

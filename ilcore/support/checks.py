@@ -23,6 +23,8 @@ Vector = ArrayLike | Mapping[str, float]
 Selection = bool | str | Iterable[bool | int | str] | NDArray[np.bool_]
 # What JSON, TOML or a row of a table holds.
 Record = dict[str, Any]
+# For more names than this, a dictionary is quicker than a search for each.
+FEW_KEYS = 10
 
 
 def as_floats(values: Any, what: str) -> Array:
@@ -55,8 +57,10 @@ def by_name(values: Any, names: Sequence[str], what: str) -> dict[str, float] | 
     if not hasattr(values, "keys") or not any(isinstance(key, str) for key in values.keys()):  # noqa: SIM118
         return None
     named = dict(values.items())
+    known = set(names)
     for key in named:
-        lookup(str(key), names, f"variable in {what}")
+        if str(key) not in known:
+            lookup(str(key), names, f"variable in {what}")
     return named
 
 
@@ -96,9 +100,14 @@ def as_mask(chosen: Any, names: Sequence[str], what: str) -> Mask:
             raise InputError(f"A mask needs {len(names)} entries, one for each {what}.")
         return np.array(keys)
     mask = np.zeros(len(names), bool)
+    position = positions(names) if len(keys) > FEW_KEYS else {}
     for key in keys:
-        is_index = isinstance(key, Integral) and 0 <= int(key) < len(names)
-        mask[int(key) if is_index else lookup(key, names, what)] = True
+        if isinstance(key, Integral) and 0 <= int(key) < len(names):
+            mask[int(key)] = True
+        elif isinstance(key, str) and key in position:
+            mask[position[key]] = True
+        else:
+            mask[lookup(key, names, what)] = True
     return mask
 
 
@@ -125,6 +134,11 @@ def lookup(name: str, names: Sequence[str], what: str) -> int:
     close = difflib.get_close_matches(str(name), names, n=3, cutoff=0.6)
     hint = f"Did you mean {listed(close)}?" if close else f"Known: {listed(names) or 'none'}."
     raise InputError(f"Unknown {what}: {name!r}. {hint}")
+
+
+def positions(names: Sequence[str]) -> dict[str, int]:
+    """The first position of each name, for many look-ups."""
+    return {name: index for index, name in reversed(list(enumerate(names)))}
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

@@ -32,7 +32,7 @@ from ilcore.core.loss import SquaredLoss
 from ilcore.core.noise.allowance import Noise
 from ilcore.core.observations import Centroid
 from ilcore.numerics.cones import split_space
-from ilcore.support.checks import Array
+from ilcore.support.checks import Array, Selection
 from ilcore.support.threads import cached_property
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class HistoryConfidenceSet(TestedSet):
             [self.theta, self._towards(self.theta, self._first_order_step(cost))], key=cost.dot
         )
 
-    def ranges(self) -> "pd.DataFrame":
+    def ranges(self, names: Selection | None = None) -> "pd.DataFrame":
         """The least and the greatest value of each θ_j, to first order, and within Θ."""
         import pandas as pd
 
@@ -139,7 +139,8 @@ class HistoryConfidenceSet(TestedSet):
         reach[reach > UNBOUNDED * step_metric(space, self.theta)] = np.inf
         most = np.inf if space.has_scale else 1.0
         ends = np.clip([self.theta - reach, self.theta + reach], space.lower, space.upper)
-        return pd.DataFrame(ends.clip(-most, most).T + 0.0, list(self.names), ["min", "max"])
+        table = pd.DataFrame(ends.clip(-most, most).T + 0.0, list(self.names), ["min", "max"])
+        return table.iloc[self._positions(names)]
 
 
 def _critical_value(errors: Array, jacobian: Array, free: int, level: float) -> float:

@@ -22,6 +22,7 @@ _MOST_CELLS = 2_000_000
 _RUNS = 10
 # Rounding is allowed for once half a step is this share of the mean's standard error.
 _TELLING_ROUNDING = 0.25
+_MOST_BY_CHANCE = 0.1
 
 
 class Noise(NamedTuple):
@@ -141,6 +142,7 @@ def assess_noise(sample: Sample, walls: Walls | None, independent: bool = False)
     steps = np.where(steps / 2 > _TELLING_ROUNDING * standard_errors, steps, 0.0)
     if steps.any():
         found.append(ROUNDING)
-    if below.any() or above.any():
+    # Among many variables and few rows, some keep to one side by chance. They are allowed for unnamed.
+    if (below.any() or above.any()) and len(steps) * 0.5 ** len(rows) < _MOST_BY_CHANCE:
         found.append(ONE_SIDED)
     return Noise(sample.counts.astype(float), counts, steps, below, above, tuple(found))

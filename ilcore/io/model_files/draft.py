@@ -8,7 +8,7 @@ from math import copysign, inf
 import numpy as np
 
 from ilcore.errors import InputError
-from ilcore.linear.listing import MAX_ROWS, MAX_VARIABLES, Listing, require_within_limits
+from ilcore.linear.listing import MAX_ROWS, MAX_VARIABLES, Listing, matrix_of, require_within_limits
 
 # Solvers write "no limit" as a number at least this large.
 INFINITE = 1e20
@@ -90,20 +90,20 @@ class Draft:
             raise self._too_large(row.line, "rows")
 
     def listing(self) -> Listing:
-        """The dense form, with the objective to be minimised."""
+        """The model as a matrix, with the objective to be minimised."""
         require_within_limits(len(self.columns), len(self.rows))
         position = {name: index for index, name in enumerate(self.columns)}
-        matrix = np.zeros((len(self.rows), len(self.columns)))
-        for index, (name, row) in enumerate(self.rows.items()):
+        terms = []
+        for name, row in self.rows.items():
             if not (row.low < inf and row.high > -inf):
                 raise self.fault(row.line, f"no finite value satisfies the row {shown(name)}.")
-            matrix[index, [position[each] for each in row.terms]] = list(row.terms.values())
+            terms.append({position[each]: value for each, value in row.terms.items()})
         objective = np.array([self.objective.get(name, 0.0) for name in self.columns])
         bounds = np.reshape([column.bounds for column in self.columns.values()], (-1, 2))
         return Listing(
             variables=list(self.columns),
             rows=list(self.rows),
-            matrix=matrix,
+            matrix=matrix_of(terms, len(self.columns)),
             low=np.array([row.low for row in self.rows.values()]),
             high=np.array([row.high for row in self.rows.values()]),
             lower=bounds[:, 0],

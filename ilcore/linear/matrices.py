@@ -1,0 +1,60 @@
+"""A linear problem's matrices, dense or sparse: checked on the way in, and as JSON values."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ilcore.errors import InputError
+from ilcore.linear.listing import require_within_limits
+from ilcore.numerics.cones import unit_rows
+from ilcore.support.checks import Array, Record, as_floats, require_finite
+
+
+def checked_matrix(values: Any, what: str) -> Any:
+    """A finite copy, which is sparse if ``values`` is. Its size is checked before it is copied."""
+    is_sparse = hasattr(values, "tocsr")
+    matrix = values if is_sparse else as_floats(values, what)
+    if matrix.ndim != 2 or matrix.shape[1] == 0:
+        raise InputError(
+            f"{what} must be a matrix with one column per variable, but has shape {matrix.shape}."
+        )
+    nonzeros = matrix.nnz if is_sparse else np.count_nonzero(matrix)
+    require_within_limits(matrix.shape[1], matrix.shape[0], nonzeros)
+    if not is_sparse:
+        return require_finite(matrix, what).copy()
+    entries = scipy.sparse.coo_array(matrix)
+    data = as_floats(entries.data, what)
+    faults = np.flatnonzero(~np.isfinite(data))
+    if len(faults):
+        kind = "NaN" if np.isnan(data[faults[0]]) else "an infinite value"
+        position = [int(entries.row[faults[0]]), int(entries.col[faults[0]])]
+        raise InputError(f"{what} has {kind} at position {position}.")
+    return scipy.sparse.csr_array((data, (entries.row, entries.col)), entries.shape)
+
+
+def with_unit_rows(matrix: Any) -> tuple[Any, Array]:
+    """The rows at length 1, and what each was divided by. Zero rows stay zero."""
+    if isinstance(matrix, np.ndarray):
+        return unit_rows(matrix)
+    lengths = np.sqrt((matrix * matrix).sum(axis=1))
+    lengths[lengths == 0] = 1.0
+    unit = matrix.copy()
+    unit.data = unit.data / np.repeat(lengths, np.diff(unit.indptr))
+    return unit, lengths
+
+
+def matrix_record(matrix: Any) -> Record:
+    """A sparse matrix in compressed sparse row form."""
+    parts = {"starts": matrix.indptr, "columns": matrix.indices, "values": matrix.data}
+    return {key: part.tolist() for key, part in parts.items()}
+
+
+def matrix_from_record(record: Any, size: int) -> Any:
+    """From rows of ``size`` numbers, or from :func:`matrix_record`."""
+    if not isinstance(record, dict):
+        return np.array(record, float).reshape(-1, size)
+    parts = (record["values"], record["columns"], record["starts"])
+    matrix = scipy.sparse.csr_array(parts, (len(record["starts"]) - 1, size), dtype=float)
+    matrix.check_format(full_check=True)
+    return matrix

@@ -1,0 +1,1 @@
+"""Projections, subspaces and cones whose work grows with the nonzeros of their rows."""
