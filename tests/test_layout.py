@@ -19,6 +19,7 @@ SLOW = {
     "casadi",
     "sklearn",
     "distributed",
+    "highspy",
     "matplotlib",
     "numba",
     "openpyxl",
@@ -67,7 +68,7 @@ def test_an_import_inside_a_function_is_for_a_slow_library():
 
 
 def test_importing_the_package_loads_no_solver():
-    assert not loaded_by("import ilcore, ilcore.diet, ilcore.cli") & (SLOW | {"highspy", "daqp"})
+    assert not loaded_by("import ilcore, ilcore.diet, ilcore.cli") & (SLOW | {"daqp"})
 
 
 def test_notebooks_import_from_public_places():

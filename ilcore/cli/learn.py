@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 import ilcore
 from ilcore.errors import InputError
-from ilcore.learning.given_sides import require_given_sides
 from ilcore.support.checks import Record
 
 _STATEMENT = re.compile(r"(.+?)\s*(>=|<=|==?|≥|≤)\s*([+-]|[+-]?[\d.]+(?:[eE][+-]?\d+)?)")
@@ -60,8 +59,9 @@ def learn(
     if prior and quadratic:
         raise InputError("--prior is for linear costs. With --quadratic, give --known instead.")
     problem = ilcore.read_problem(model, theta)
-    # It loads pandas and the solvers, which --help does without.
+    # These load pandas and the solvers, which --help does without.
     from ilcore.io.sheet_choice import choose_sheets
+    from ilcore.learning.given_sides import require_given_sides
 
     chosen = choose_sheets(problem, history, predict, sheet or [], predict_sheet)
     for note in chosen.notes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ilcore.errors import InputError
 from ilcore.linear.changes import side_names
+from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array, listed, warn
 
 # Two values of a side that differ by less than this share are the same but for rounding.
@@ -57,7 +58,7 @@ def _by_rows(problems: Sequence[Any]) -> dict[tuple[tuple[str, ...], ...], list[
     """The problems, by the names of their rows and of their variables."""
     groups: dict[tuple[tuple[str, ...], ...], list[Any]] = {}
     for problem in problems:
-        if hasattr(problem, "context_names"):
+        if not isinstance(problem, LinearProblem):
             rows = tuple(problem.context_names)
         else:
             rows = (*problem.constraint_names, *problem.equality_names)

@@ -90,7 +90,7 @@ def test_a_list_of_problems_gets_the_regressions_own_interval():
     context = ca.SX.sym("u")
     problems = ConvexProblem(w, [-context * w], known_term=w**2 / 2, context=context).vary(u)
     X = 3 * u + np.random.default_rng(0).normal(size=60)
-    result = ilcore.uncertainty(X, problems)
+    result = ilcore.uncertainty(X, problems, independent=True)
     slope = u @ X / (u @ u)
     half = stats.t.ppf(0.975, 59) * np.sqrt(((X - slope * u) ** 2).sum() / 59 / (u @ u))
     least, most = result.theta_ranges.iloc[0]
