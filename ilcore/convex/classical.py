@@ -21,6 +21,7 @@ from ilcore.convex.lists import (
     one_for_each,
     rows_by_problem,
     space_of,
+    warn_if_rows_are_far,
 )
 from ilcore.convex.lists import match_problems as match_problems
 from ilcore.convex.lists import smooth_forms as smooth_forms
@@ -301,6 +302,8 @@ class _Study:
         self.started, self.deadline = start_clock(time_limit)
         self.X, self.problems = match_problems(X, problem, "A classical model")
         self.settings = as_settings(solver)
+        if isinstance(self.problems[0], ConvexProblem):
+            warn_if_rows_are_far(self.X, self.problems)
         names = self.problems[0].observed_names
         self._loss_of = lambda rows: make_loss(self.X[rows], names, loss, weights)
         if isinstance(self.problems[0], LinearProblem):

@@ -13,7 +13,7 @@ from ilcore.convex.scaling import measured_space
 from ilcore.convex.smooth import Smooth, for_each
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.observations import Observations, as_matrix
-from ilcore.core.problem import Problem
+from ilcore.core.problem import Problem, warn_if_far
 from ilcore.errors import InputError
 from ilcore.linear.problem import LinearProblem
 from ilcore.support.checks import Array
@@ -28,6 +28,12 @@ def match_problems(
     given = as_problems(problem)
     points = as_matrix(X, given[0].observed_names, purpose)
     return points, one_for_each(len(points), problem, given)
+
+
+def warn_if_rows_are_far(X: Array, problems: Sequence[Problem]) -> None:
+    """A wrong unit shows in every row, so the row of median length stands for them all."""
+    row = int(np.argsort(np.linalg.norm(X, axis=1))[len(X) // 2])
+    warn_if_far(problems[row], X[row], np.zeros(X.shape[1]))
 
 
 def as_problems(problem: Problems) -> tuple[Any, ...]:

@@ -20,6 +20,7 @@ from ilcore.errors import InfeasibleError
 from ilcore.numerics.cones import split_space
 from ilcore.numerics.matrices import NullSpace, row_lengths, stack_rows
 from ilcore.support.checks import Array, Indices, listed
+from ilcore.support.clock import seconds_left
 
 # A row that is nearer than this to the deepest point holds with equality on the whole region.
 _TIGHT_DISTANCE = 1e-7
@@ -270,6 +271,7 @@ def _constant_weights(instances: Sequence[Instance], scale: Array) -> Array:
     constant = np.eye(len(scale))
     points = _probe_points(instances)
     for batch in iter(lambda: list(islice(points, _BATCH)), []):
+        seconds_left()
         for instance, point in batch:
             slopes = instance.linearise(point).gradients / scale
             if np.isfinite(slopes).all():

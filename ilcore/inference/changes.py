@@ -37,6 +37,8 @@ _MOST_LISTED = 10
 # Identical rows count as one held plan if their runs are typically no longer than this.
 _LONGEST_HOLD = 10
 _FEWEST_PLANS = 3
+# The share of a column that may be skipped while the rate of false alarms still holds.
+_MOST_MISSING = 0.3
 
 
 def what_changed(before: Fit, after: Fit) -> str:
@@ -208,6 +210,8 @@ def find_changes(
     if moments is not None and len(moments) != count:
         raise InputError(f"There are {len(moments)} dates for {count} observations.")
     points, rho, caveat = _change_points(centres.X, level, shortest, centres.is_late)
+    if points and not caveat and np.isnan(centres.cells).mean(axis=0).max() > _MOST_MISSING:
+        caveat = "so many cells are empty that their stand-ins could have made these changes"
     labels = np.searchsorted(points, np.arange(count), side="right")
     fits = centres.fits(labels)
     return Changes(

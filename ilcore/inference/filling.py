@@ -9,13 +9,21 @@ _MOST_DONORS = 2_000
 
 
 def filled_in_time(X: Array) -> Array:
-    """Each missing cell as the nearer in time of its column's values, so that a step stays sharp."""
+    """Each missing cell as one of its column's values near in time, drawn at random (hot-deck imputation).
+
+    A cell that is d rows into a gap draws from the d nearest values. A step then stays sharp, and a
+    long gap keeps the noise of the rows around it.
+    """
+    rng = np.random.default_rng(0)
     filled = X.copy()
     for column in filled.T:
-        is_missing = np.isnan(column)
-        known = np.flatnonzero(~is_missing)
-        nearest = np.interp(np.flatnonzero(is_missing), known, np.arange(len(known)))
-        column[is_missing] = column[known[np.rint(nearest).astype(int)]]
+        gaps = np.flatnonzero(np.isnan(column))
+        known = np.flatnonzero(~np.isnan(column))
+        nearest = np.rint(np.interp(gaps, known, np.arange(len(known)))).astype(int)
+        depth = known[nearest] - gaps
+        beyond = np.where(depth > 0, len(known) - nearest, nearest + 1)
+        donors = nearest + np.sign(depth) * rng.integers(np.minimum(np.abs(depth), beyond))
+        column[gaps] = column[known[donors]]
     return filled
 
 

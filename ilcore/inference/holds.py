@@ -1,6 +1,7 @@
 """Plans that are held: a run of identical rows is one decision, and not many that agree."""
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ilcore.support.checks import Array, Indices
 
@@ -12,6 +13,13 @@ FEWEST_HOLDS = 5
 _LEAST_HELD_SHARE = 0.25
 # Rows this many mean runs apart are seldom of the same plan.
 _RUNS_APART = 3
+# Under faint noise, a new plan is a jump of this many times the lower quartile of all jumps.
+_JUMP = 4.0
+_FEWEST_NEAR_HOLDS = 12
+_LONGEST_NEAR_HOLD = 10
+# With up to 20 groups, at least a twentieth of all pairs of plans would be alike.
+_MOST_RETURNS = 0.03
+_MOST_COMPARED = 300
 
 
 def plan_starts(X: Array, fewest: int = FEWEST_HOLDS, longest: int = LONGEST_HOLD) -> Indices:
@@ -25,7 +33,25 @@ def plan_starts(X: Array, fewest: int = FEWEST_HOLDS, longest: int = LONGEST_HOL
         own = np.append(0, np.flatnonzero(~repeats[:, j]) + 1)
         if max(fewest, 2) <= len(own) < len(starts) and _is_held(X[:, j], own, longest):
             starts = own
-    return starts
+    return starts if len(starts) < len(X) else _nearly_held(X)
+
+
+def _nearly_held(X: Array) -> Indices:
+    """The same for plans that are measured with a faint noise, which takes many short runs to show."""
+    every_row = np.arange(len(X))
+    spread = X.std(axis=0)
+    jumps = np.linalg.norm(np.diff(X, axis=0) / np.where(spread > 0, spread, 1.0), axis=1)
+    if len(jumps) < 2 * _FEWEST_NEAR_HOLDS:
+        return every_row
+    is_new = jumps > _JUMP * np.quantile(jumps, _LEAST_HELD_SHARE)
+    starts = np.append(0, np.flatnonzero(is_new) + 1)
+    if len(starts) < _FEWEST_NEAR_HOLDS or len(X) / len(starts) > _LONGEST_NEAR_HOLD:
+        return every_row
+    is_sharp = np.median(jumps[is_new]) > _JUMP**2 / 2 * np.median(jumps[~is_new])
+    # Rows that move between a few tight groups jump as sharply, but come back to where they were.
+    plans = X[starts[:_MOST_COMPARED]] / np.where(spread > 0, spread, 1.0)
+    returns = np.mean(pdist(plans) <= _JUMP * np.quantile(jumps, _LEAST_HELD_SHARE))
+    return starts if is_sharp and returns < _MOST_RETURNS else every_row
 
 
 def _is_held(column: Array, starts: Indices, longest: int) -> bool:

@@ -177,7 +177,7 @@ def _most_clusters(X: Array, seed: int, is_late: Callable[[], bool]) -> Indices:
         ):
             break
         labels = _joined(X, k_means(X, pieces, seed))
-        if labels.max() > best.max():
+        if best.max() < labels.max() < MOST_GROUPS:
             best, gained_at = labels, pieces
     return best
 

@@ -17,6 +17,9 @@ from ilcore.io.tables.grid import Source
 from ilcore.io.tables.table import Table
 from ilcore.support.checks import Array, listed, warn
 
+# A sum of fewer values than this may be a coincidence.
+_FEWEST_SUMMED = 3
+
 
 def read_observations(
     source: Source,
@@ -77,6 +80,7 @@ def read_observations(
         raise InputError(f"{table.name} has no numbers under {listed(variables, 4)}.")
     if not is_seen.all():
         table = table.where(is_seen)
+    _refuse_total(table, values[is_seen])
     X = as_decisions(values[is_seen], list(columns), variables, missing)
     if dates is not False:
         is_long = isinstance(table, PivotedTable)
@@ -84,6 +88,16 @@ def read_observations(
         if dated:
             X = X.iloc[dated[0]].set_axis(dated[1])
     return X
+
+
+def _refuse_total(table: Table, values: Array) -> None:
+    """A last row of column sums need not be labelled as one."""
+    others = values[:-1]
+    has_terms = np.count_nonzero(np.nan_to_num(others), axis=0).max() >= _FEWEST_SUMMED
+    if has_terms and np.allclose(values[-1], np.nansum(others, axis=0), rtol=1e-6, atol=0):
+        raise InputError(
+            f"{table.name}, row {table.lines[-1]} is the total of the rows above it, not a record. Remove it."
+        )
 
 
 def variable_places(

@@ -62,7 +62,7 @@ def dated_rows(
     dates = _dates(table, column, day_first, any_order)
     moments = in_time(dates)
     order = np.arange(len(dates))
-    if any_order:
+    if any_order and not _restarts(moments):
         order = moments.argsort(kind="stable")
     elif moments.is_monotonic_decreasing and moments[0] != moments[-1]:
         order = order[::-1]
@@ -70,6 +70,14 @@ def dated_rows(
     if fault:
         raise table.error(order[fault[0]], column, fault[1])
     return order, dates[order].rename(table.header[column])
+
+
+def _restarts(moments: pd.Index) -> bool:
+    """Whether counts rise but for one drop below their start, as weeks do at New Year."""
+    if not pd.api.types.is_numeric_dtype(moments):
+        return False
+    drops = np.count_nonzero(np.diff(moments) < 0)
+    return drops == 1 and len(moments) > 2 and moments[-1] < moments[0]
 
 
 def is_date(cell: Cell) -> bool:

@@ -10,7 +10,7 @@ from ilcore.convex.confidence.history_set import HistoryConfidenceSet
 from ilcore.convex.fitting.choice import warn_if_anchored
 from ilcore.convex.fitting.estimator import Estimator, InfeasibleSituation
 from ilcore.convex.ipopt import Ipopt
-from ilcore.convex.lists import rows_by_problem, space_of
+from ilcore.convex.lists import rows_by_problem, space_of, warn_if_rows_are_far
 from ilcore.convex.weights import WeightSpace
 from ilcore.core.loss import make_loss
 from ilcore.core.observations import Missing, Observations
@@ -59,6 +59,7 @@ def learn_convex(
         situations.convex *= len(data)
     given = len(data)
     data, situations = complete_rows(data, situations)
+    warn_if_rows_are_far(data, situations.convex)
     space = narrowed_space(situations.convex, as_knowledge(known, situations.names, False))
     history = _History(data, situations, space, seed)
     every_row = np.arange(len(data))

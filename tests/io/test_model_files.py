@@ -184,7 +184,7 @@ def test_observations_are_matched_by_name():
 
 
 def test_a_problem_past_the_limit_is_refused_before_it_is_made_dense():
-    with pytest.raises(InputError, match="up to 1,000 and 10,000"):
+    with pytest.raises(InputError, match="up to 200,000 and 200,000"):
         LinearProblem(sparse.eye_array(10**6), np.zeros(10**6))
 
 

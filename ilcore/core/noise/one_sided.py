@@ -15,6 +15,11 @@ _MOST_OUTSIDE = 0.1
 # The chance of missing a constraint that the observations do crowd against.
 _MISS = 0.005
 _MOST_GAP_SHARE = 0.5
+# A density that falls from 0 has a mean of at most √3 standard deviations, as a flat one does.
+# Over the root of the sample size, the second number allows for the error of that ratio.
+_FLAT_MEAN = 3**0.5
+_MEAN_ERROR = 1.5
+_CROWDED_MARGIN = 0.3
 # The decision may lie this share of the data's range beyond it, and more in a small sample.
 _LEAST_MARGIN = 0.5
 _SMALL_SAMPLE_MARGIN = 7.0
@@ -56,6 +61,9 @@ def one_sided_reach(X: Array, walls: Walls, steps: Array, counts: Array) -> tupl
     if is_outside.any(axis=1).mean() > _MOST_OUTSIDE:
         # Some constraints are broken freely, but others, such as x ≥ 0, may never be.
         is_wall &= ~is_outside.any(axis=0) & _is_crowded(slacks, counts.min())
+        # The data come right up to such a wall, so the decision is hardly beyond them.
+        below -= (1 - _CROWDED_MARGIN) * margin
+        above -= (1 - _CROWDED_MARGIN) * margin
     # A wall pushes the observations along its normal, so the decision lies the other way.
     is_lifted = (normals > 0).T @ is_wall.astype(float) > 0
     is_lowered = (normals < 0).T @ is_wall.astype(float) > 0
@@ -63,9 +71,12 @@ def one_sided_reach(X: Array, walls: Walls, steps: Array, counts: Array) -> tupl
 
 
 def _is_crowded(slacks: Array, count: float) -> Array:
-    """Whether each column's least slack is as near to 0 as it is under a density that starts there.
+    """Whether each column's slacks look drawn from a density that is highest at 0.
 
     Under a flat density, the least value over the median is Beta(1, K/2 − 1).
     """
     share = min(1 - _MISS ** (1 / max(count / 2 - 1, 1)), _MOST_GAP_SHARE)
-    return slacks.min(axis=0) <= share * np.median(slacks, axis=0) + 1e-9 * np.ptp(slacks, axis=0)
+    rounding = 1e-9 * np.ptp(slacks, axis=0)
+    is_reached = slacks.min(axis=0) <= share * np.median(slacks, axis=0) + rounding
+    most_mean = (_FLAT_MEAN + _MEAN_ERROR / np.sqrt(count)) * slacks.std(axis=0)
+    return is_reached & (slacks.mean(axis=0) <= most_mean)

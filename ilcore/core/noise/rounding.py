@@ -12,10 +12,17 @@ _PLAINEST_STEPS = (5.0, 1.0)
 _DIGITS = 6
 # A value is a multiple of a step within this share of the step, which allows for 32-bit floats.
 _OFF_GRID = 1e-3
+# This share of the values may have been written down more exactly than the rest.
+_MOST_STRAYS = 0.1
+# Identical rows with more steps than this in their last digit may be round numbers of another unit.
+_FEWEST_DIGITS_STEPS = 500
+_MULTIPLES = np.arange(5, 101)
+# With at least this many rows for each distinct value, the values lie on a grid.
+_ROWS_PER_VALUE = 3
 
 
 def rounding_steps(X: Array) -> Array:
-    """For each column, the coarsest step of which all its values are multiples; 0 if there is none.
+    """For each column, the coarsest step of which nearly all its values are multiples; 0 if there is none.
 
     A constant column shows little of its step, and takes it from the rest of the table.
     """
@@ -28,9 +35,7 @@ def rounding_steps(X: Array) -> Array:
     steps[varies] = np.maximum(_round_step(X[:, varies], _ROUND_STEPS), _lattice_step(X[:, varies]))
     finest = steps[varies].min()
     if finest > 0 and not varies.all():
-        constants = X[:, ~varies]
-        own = np.minimum(_round_step(constants, (1.0,)), 1.0)
-        steps[~varies] = np.where(_is_multiple(constants, finest), np.maximum(own, finest), own)
+        steps[~varies] = np.maximum(np.minimum(_round_step(X[:, ~varies], (1.0,)), 1.0), finest)
     return steps
 
 
@@ -38,15 +43,26 @@ def _common_step(row: Array) -> float:
     """The step of a table whose rows are all the same."""
     largest = np.abs(row).max()
     step = float(_round_step(row[:, None], _PLAINEST_STEPS)[0])
+    if 0 < step < largest / _FEWEST_DIGITS_STEPS:
+        return max(step, _converted_step(row, step))
     # Nobody rounds every value to either 0 or the step itself, unless they count whole things.
     if step >= largest and step != 1:
         return step / 10 if step > 1 else step / 5
     return step
 
 
+def _converted_step(row: Array, precision: float) -> float:
+    """The largest step of which the values are multiples to within their last digit, as pounds are in kilograms."""
+    steps = np.abs(row).max() / _MULTIPLES
+    multiples = row / steps[:, None]
+    misses = np.abs(multiples - np.rint(multiples)).max(axis=1) * steps
+    return float(steps[misses <= precision].max(initial=0))
+
+
 def _is_multiple(X: Array, steps: Array | float) -> Mask:
     multiples = X / steps
-    return np.nanmax(np.abs(multiples - np.rint(multiples)), axis=0) <= _OFF_GRID
+    strays = np.count_nonzero(np.abs(multiples - np.rint(multiples)) > _OFF_GRID, axis=0)
+    return strays <= _MOST_STRAYS * np.count_nonzero(np.nan_to_num(X), axis=0)
 
 
 def _round_step(X: Array, leading_digits: tuple[float, ...]) -> Array:
@@ -67,4 +83,8 @@ def _lattice_step(X: Array) -> Array:
     gaps = np.diff(np.sort(X, axis=0), axis=0)
     is_repeat = gaps <= 1e-12 * np.nanmax(np.abs(X), axis=0)
     least = np.nanmin(np.where(is_repeat, np.inf, gaps), axis=0)
-    return np.where(is_repeat.any(axis=0) & _is_multiple(X, least), least, 0.0)
+    repeats = np.count_nonzero(is_repeat, axis=0)
+    is_coarse = repeats >= (1 - 1 / _ROWS_PER_VALUE) * np.count_nonzero(~np.isnan(X), axis=0)
+    # A variable that is mostly 0, and otherwise unrounded, repeats as often.
+    is_coarse &= np.count_nonzero(X == 0, axis=0) <= repeats / 2
+    return np.where(is_coarse | ((repeats > 0) & _is_multiple(X, least)), least, 0.0)

@@ -22,9 +22,11 @@ _VALUE_TITLE = re.compile(
 _DATE_TITLE = re.compile(rf"date|datum|fecha|{PERIOD_TITLE.pattern}")
 _KEY_TITLE = re.compile(r"id|situation|scenario|observation|obs|run|case|site|person|shift")
 _COUNTER_TITLE = re.compile(r"|index|row|no|line|unnamed \d+")
+_CODE_TITLE = re.compile(r"code|sku|\b(id|no|nr|number|ean|upc)\b|nummer")
 _REMARK_TITLE = re.compile(
     r"units?|uom|comments?|notes?|remarks?|description|einheit|kommentar|bemerkung|unité|unidad"
 )
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?[^\W\d_]{1,8}\.?")
 # A further key must start records that are at least this full. A remark on one row starts a sparse one.
 _LEAST_FULLNESS = 0.75
 # It is a key all the same if it tells apart more than this share of the rows, as in a sparse table.
@@ -60,7 +62,7 @@ class Roles:
         ]
         # With each name once, the columns may as well be the decisions of a transposed table.
         if self._names_repeat:
-            unlikely += [self._is_whole_key, self._is_counter, self._is_crossed, self._follows_name]
+            unlikely += [self._is_whole_key, self._is_counter, self._is_crossed, self._is_code]
         for is_unlikely in unlikely:
             if len(left) > 1:
                 left = [c for c in left if not is_unlikely(c)] or left
@@ -126,8 +128,10 @@ class Roles:
         return len(set(labels)), len(set(zip(labels, self._names)))
 
     def _is_numeric(self, column: int) -> bool:
+        """Numbers with a unit count, so that another column is not read in their place."""
         filled = [cell for cell in set(self._columns[column]) if not is_empty(cell)]
-        return bool(filled) and sum(map(is_number, filled)) >= len(filled) / 2
+        numbers = sum(is_number(cell) or bool(_WITH_UNIT.fullmatch(str(cell))) for cell in filled)
+        return bool(filled) and numbers >= len(filled) / 2
 
     def _is_timed(self, column: int) -> bool:
         cells = self._columns[column]
@@ -149,6 +153,10 @@ class Roles:
 
     def _follows_name(self, column: int) -> bool:
         return self._counts([column])[1] == self._name_count
+
+    def _is_code(self, column: int) -> bool:
+        """A steady plan follows its name too, so the title must say that this is a product code."""
+        return self._follows_name(column) and bool(_CODE_TITLE.search(self._titles[column]))
 
     def _is_attribute(self, column: int) -> bool:
         """Whether it describes the name, as a unit or a product code does."""

@@ -34,9 +34,14 @@ class Iterate(NamedTuple):
     on_bounds: Array
 
 
-def shortest_iterate(polyhedron: Polyhedron) -> Iterate:
-    """Minimise ‖x‖². The answer is approximate, and binds no row exactly."""
-    names = ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel")
+def shortest_iterate(polyhedron: Polyhedron, thorough: bool = False) -> Iterate:
+    """Minimise ‖x‖². The answer is approximate, and binds no row exactly.
+
+    A ``thorough`` run also drives the residuals down, which may take it all of its iterations.
+    """
+    names = ["eps_duality_gap_abs", "eps_duality_gap_rel"]
+    if thorough:
+        names += ["eps_abs", "eps_rel"]
     return _iterate(polyhedron, 1.0, dict.fromkeys(names, _ACCURACY))
 
 

@@ -34,6 +34,9 @@ _LEAST_PROGRESS = 0.1
 _MOST_UPDATES = 30
 _MOST_STALLS = 2
 _MOST_NEWTON_STEPS = 40
+# After so many factorisations, a more accurate interior point is the quicker way.
+_QUICK_STEPS = 20
+_MOST_STEPS = 1_000
 _BISECTIONS = 60
 # The point and its multipliers must balance to this share of the point's length.
 _STATIONARITY = 1e-6
@@ -63,13 +66,18 @@ def nearest_point(polyhedron: Polyhedron, tolerance: float) -> Nearest | None:
     unit = max(miss, np.abs(start).max())
     scaled = polyhedron.times(1 / unit)
     method = _MethodOfMultipliers(scaled, tolerance / unit)
-    iterate = shortest_iterate(scaled)
     found = None
-    if scaled.violation(iterate.x) <= _NEARLY_FEASIBLE:
-        found = method.run(iterate.x, np.append(iterate.on_rows, iterate.on_bounds), _WARM_PENALTY)
-    elif _is_empty(polyhedron, unit):
-        return None
-    found = found or method.run(start / unit, np.zeros(len(method.low)), _COLD_PENALTY)
+    for thorough, steps in ((False, _QUICK_STEPS), (True, _MOST_STEPS)):
+        iterate = shortest_iterate(scaled, thorough)
+        if scaled.violation(iterate.x) > _NEARLY_FEASIBLE:
+            if _is_empty(polyhedron, unit):
+                return None
+            break
+        multipliers = np.append(iterate.on_rows, iterate.on_bounds)
+        found = method.run(iterate.x, multipliers, _WARM_PENALTY, steps)
+        if found is not None:
+            break
+    found = found or method.run(start / unit, np.zeros(len(method.low)), _COLD_PENALTY, _MOST_STEPS)
     if found is not None:
         return Nearest(*(unit * part for part in found))
     if _is_empty(polyhedron, unit):
@@ -93,9 +101,13 @@ class _MethodOfMultipliers:
         self.low = np.append(polyhedron.row_lower, polyhedron.lower)
         self.high = np.append(polyhedron.row_upper, polyhedron.upper)
         self._factored: tuple[float, Mask, SaddlePoint] | None = None
+        self._factorisations = 0
+        self._budget = 0
 
-    def run(self, x: Array, y: Array, penalty: float) -> Nearest | None:
-        """From this point and these multipliers; None if it does not converge."""
+    def run(self, x: Array, y: Array, penalty: float, steps: int) -> Nearest | None:
+        """From this point and these multipliers; None unless it converges in about so many factorisations."""
+        self._factorisations = 0
+        self._budget = steps
         last_miss = np.inf
         passable = None
         stalls = 0
@@ -124,6 +136,8 @@ class _MethodOfMultipliers:
                 stalls += is_stalled
                 if stalls >= _MOST_STALLS:
                     break
+            if self._factorisations >= steps:
+                break
             if (is_stalled and miss > self.tolerance) or penalty < _WARM_PENALTY:
                 penalty = min(_PENALTY_GROWTH * penalty, _LAST_PENALTY)
             last_miss = miss
@@ -156,7 +170,9 @@ class _MethodOfMultipliers:
                 length = _step_length((x + move) @ step, step @ step, *ends, rates[moving], penalty)
             move += length * step
             change += length * rates
-            if is_exact or np.abs(step).max() <= _ROUNDING * np.abs(x).max():
+            if is_exact or self._factorisations >= self._budget:
+                break
+            if np.abs(step).max() <= _ROUNDING * np.abs(x).max():
                 break
         return x + move, updated(change)
 
@@ -165,6 +181,7 @@ class _MethodOfMultipliers:
         if known is None or known[0] != penalty or not np.array_equal(known[1], is_active):
             rows, bounds = np.split(is_active, [self.height])
             system = SaddlePoint(1 + penalty * bounds, self.polyhedron.rows[rows], 1 / penalty)
+            self._factorisations += 1
             known = self._factored = (penalty, is_active, system)
         return known[2].solve(descent, np.zeros(is_active[: self.height].sum()))[0]
 
