@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from benchmarks import convex, convex_families, learning, limits, linear, parts, stages
+from benchmarks import convex, convex_families, large, learning, limits, linear, parts, stages
 from ilcore.support.checks import lookup
 from ilcore.support.files import ROOT, write_text
 
@@ -17,6 +17,8 @@ TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "hard": linear.hard,
     "size": linear.size,
     "observations": linear.observations,
+    "large": large.growth,
+    "netlib": large.netlib,
     "convex": convex.reliability,
     "convex_truth": convex_families.truth,
     "convex_speed": convex_families.speed,

@@ -1,5 +1,6 @@
 """Convex fits on the simulated families: against the true θ, at size, and their confidence sets."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -177,7 +178,8 @@ def _covered(name: str, noise: str, seeds: range) -> Array:
     held = []
     for seed in seeds:
         X = optima + 0.05 * _noise(np.random.default_rng(seed), noise, optima)
-        result = ilcore.uncertainty(X, problem, resamples=0, progress=False, solver=_ONE_START)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            result = ilcore.uncertainty(X, problem, resamples=0, progress=False, solver=_ONE_START)
         held.append([theta in result.parameter_set for theta in (simulation.theta, wrong)])
     return np.array(held)
 

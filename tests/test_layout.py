@@ -24,6 +24,7 @@ SLOW = {
     "numba",
     "openpyxl",
     "pandas",
+    "piqp",
     "pooch",
     "pyarrow",
     "pyomo",

@@ -42,7 +42,7 @@ class Listing(NamedTuple):
         rows, ends = np.nonzero(present)
         suffixes = np.where(present.all(axis=1)[rows], np.array([".lower", ".upper"])[ends], "")
         return {
-            "A": _signed_rows(self.matrix[rows], 1.0 - 2 * ends),
+            "A": _signed_rows(self.matrix[rows], np.where(ends, -1.0, 1.0)),
             "b": sides[present],
             "A_eq": self.matrix[equal],
             "b_eq": self.low[equal],

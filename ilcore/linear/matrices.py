@@ -14,12 +14,12 @@ from ilcore.support.checks import Array, Record, as_floats, require_finite
 def checked_matrix(values: Any, what: str) -> Any:
     """A finite copy, which is sparse if ``values`` is. Its size is checked before it is copied."""
     is_sparse = hasattr(values, "tocsr")
-    matrix = values if is_sparse else as_floats(values, what)
+    matrix: Any = values if is_sparse else as_floats(values, what)
     if matrix.ndim != 2 or matrix.shape[1] == 0:
         raise InputError(
             f"{what} must be a matrix with one column per variable, but has shape {matrix.shape}."
         )
-    nonzeros = matrix.nnz if is_sparse else np.count_nonzero(matrix)
+    nonzeros = matrix.nnz if is_sparse else int(np.count_nonzero(matrix))
     require_within_limits(matrix.shape[1], matrix.shape[0], nonzeros)
     if not is_sparse:
         return require_finite(matrix, what).copy()

@@ -148,7 +148,7 @@ class Patterns:
 
     def _next_row(self, z: Array, on: list[int], off: list[int], goal: Goal) -> int | None:
         """The nearest undecided row among those that the goal needs most."""
-        undecided = self.region.in_order(set(range(len(self.region.G))).difference(on, off))
+        undecided = self.region.in_order(set(range(len(self.region.h))).difference(on, off))
         if len(set(on).intersection(goal.preferred)) < goal.min_preferred:
             rows = [row for row in undecided if row in goal.preferred]
         elif len(set(on).intersection(goal.relevant)) < goal.count:

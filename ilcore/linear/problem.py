@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ilcore.core.noise.one_sided import Walls
 from ilcore.core.parameter_set import NonnegativeSet, ParameterSet, SignedSet
-from ilcore.core.problem import Multipliers, Problem, Residuals, require_small
+from ilcore.core.problem import Multipliers, Problem, Residuals
 from ilcore.errors import InfeasibleError, InputError, SolverError
 from ilcore.linear.changes import INFINITE_BOUND, Changes, changed_sides, named_sides
 from ilcore.linear.forward import Forward
@@ -20,10 +20,11 @@ from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
 from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
 from ilcore.linear.matrices import checked_matrix, matrix_from_record, matrix_record, with_unit_rows
 from ilcore.linear.nearby import BoxedRegion
+from ilcore.linear.optimality import Conditions
 from ilcore.linear.region import Region
 from ilcore.linear.units import far_row, require_comparable
-from ilcore.numerics.cones import cone_weights, length_of, split_space, without_span
-from ilcore.numerics.extremes import magnitude, smallest
+from ilcore.numerics.cones import RANK_TOLERANCE, length_of
+from ilcore.numerics.extremes import magnitude
 from ilcore.support.checks import (
     Array,
     Mask,
@@ -42,7 +43,6 @@ from ilcore.support.checks import (
 from ilcore.support.text import Printable, printable
 from ilcore.support.threads import Shared, cached_property
 
-_STATIONARITY_TOLERANCE = 1e-6
 # Past this many variables, a problem with few nonzeros is quicker without a dense basis of its hull.
 _MOST_WITH_DENSE_BASIS = 200
 _MOST_SPARSE_SHARE = 0.05
@@ -359,66 +359,25 @@ class LinearProblem(Printable, Shared, Problem):
 
     def aligned_objective(self, z: Array, mean: Array) -> tuple[Array, Multipliers]:
         """The θ in Θ*(z) that gives the mean observation the least cost, and its multipliers."""
-        rows = self._binding(z)
-        objectives = self.objectives_of(rows)
-        if objectives is None:
-            raise SolverError("The solver returned a point that is optimal for no objective.")
-        if self.region.is_sparse:
-            from ilcore.linear.sparse.certificate import aligned_weights
-
-            theta, *on_rows = aligned_weights(cast(Any, self.region), cast(Any, objectives), mean)
-            return theta + 0.0, self._as_multipliers(*on_rows)
-        if isinstance(objectives, SignedSet) and not objectives.has_equalities and len(rows) <= 50:
-            # The generators are then the rows themselves, and their weights the multipliers.
-            weights = np.zeros(len(self.G))
-            weights[rows] = objectives.minimizing_weights(mean)
-            return weights.dot(self.G) + 0.0, self._as_multipliers(weights, np.zeros(len(self.E)))
-        theta = objectives.minimizer(mean) + 0.0
-        return theta, self.multipliers(z, theta)
+        return self._conditions().aligned(self.objectives_of(self._binding(z)), z, mean)
 
     def multipliers(self, z: Array, theta: Array) -> Multipliers:
         """Multipliers that prove z optimal for θ, or come nearest to doing so."""
         if self.region.is_sparse:
             objectives: Any = self.parameter_set(z)
-            return self._as_multipliers(*objectives.weights(theta))
-        tight = (self.slacks(z) <= self.region.tolerance(z)).nonzero()[0]
-        span, normals = self.E, self.G.take(tight, 0)
-        if len(span):
-            normals = without_span(normals, span := split_space(span)[0])
-            # Rounding must not turn a row inside the equalities' span into a direction.
-            normals[np.abs(normals).max(axis=1, initial=0) < 1e-11] = 0.0
-        weights = np.zeros(len(self.G))
-        weights[tight] = cone_weights(normals, without_span(theta, span))
-        shares: Any = self.e
-        if len(self.E):
-            shares = np.linalg.lstsq(self.E.T, theta - weights @ self.G, rcond=1e-11)[0]
-        return self._as_multipliers(weights, shares)
-
-    def _as_multipliers(self, weights: Array, shares: Array) -> Multipliers:
-        """From those of the unit rows of G and E."""
-        m = len(self.b)
-        rows = (weights / self._lengths)[:m]
-        return Multipliers(rows, weights[m:] @ self.G[m:], shares / self._equality_lengths)
+            return self._conditions().as_multipliers(*objectives.weights(theta))
+        return self._conditions().multipliers(z, theta)
 
     def check_optimal(self, z: Array, theta: Array, multipliers: Multipliers) -> Residuals:
-        rows, bounds, equalities = multipliers
-        m = len(self.b)
-        weights = np.concatenate(
-            [rows * self._lengths[:m], np.maximum(self.G[m:].dot(bounds), 0.0)]
-        )
-        gradient = weights @ self.G + equalities @ self.A_eq
-        residuals = Residuals(
-            feasibility=self.region.violation(z),
-            stationarity=max(magnitude(gradient - theta), -smallest(weights, 0.0)),
-            complementarity=float(weights.dot(np.abs(self.slacks(z))))
-            / max(1, sum(weights.tolist())),
-        )
-        tolerance = self.region.tolerance(z)
-        require_small(residuals, Residuals(tolerance, _STATIONARITY_TOLERANCE, tolerance))
-        outside_span = length_of(self.region.without_equalities(theta)) > 1e-9
-        if not outside_span or (self.theta == "nonnegative" and theta.min() < -1e-9):
+        residuals = self._conditions().check(z, theta, multipliers)
+        is_constant = length_of(self.region.without_equalities(theta)) <= RANK_TOLERANCE
+        if is_constant or (self.theta == "nonnegative" and theta.min() < -RANK_TOLERANCE):
             raise SolverError("The point does not verify: θ is outside Θ.")
         return residuals
+
+    def _conditions(self) -> Conditions:
+        lengths = (self._lengths, self._equality_lengths)
+        return Conditions(self.region, self.G, self.h, self.E, len(self.b), *lengths)
 
     def __repr__(self) -> str:
         whole = f" ({self.integer.sum()} integer)" if self.integer.any() else ""

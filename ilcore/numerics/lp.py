@@ -166,6 +166,11 @@ class LinearProgram:
             for option, setting in (SMALL_MIP | {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}).items():
                 highs.setOptionValue(option, setting)
 
+    def set_cutoff(self, value: float) -> None:
+        """Let the dual simplex method stop, as if infeasible, once the optimum is known to exceed this."""
+        with self._lock:
+            self._solver().setOptionValue("objective_bound", value / self._unit)
+
     def minimize(self, cost: Array, warm: bool = True) -> Vertex | None:
         """The optimum, or None if infeasible. If ``warm``, ties depend on earlier calls."""
         with self._lock:
@@ -280,4 +285,4 @@ class LinearProgram:
         status = highs.getModelStatus()
         if status == _Status.kTimeLimit:
             raise OutOfTime
-        return status
+        return _Status.kInfeasible if status == _Status.kObjectiveBound else status

@@ -199,3 +199,16 @@ def test_a_change_among_held_plans_is_found_at_its_first_row(seed):
 def test_long_exact_runs_are_changes_with_no_rate():
     found = find_changes(np.repeat(history([[0, 2]], [8]), 14, axis=0), square())
     assert found.points and not found.is_calibrated and "held" in repr(found)
+
+
+def test_plans_that_are_held_under_a_faint_noise_make_no_changes_or_groups():
+    X = untidy("held for 5 rows", 0) + np.random.default_rng(1).normal(0, 0.002, (120, 2))
+    assert not find_changes(X, square()).points and len(ilcore.solve_groups(X, square())) == 1
+
+
+def test_a_variable_that_starts_late_makes_no_change_with_a_rate():
+    for seed in range(10):
+        X = history([[0, 2]], [120], seed=seed)
+        X[:80, 1] = np.nan
+        found = find_changes(X, square(), missing="skip")
+        assert not (found.points and found.is_calibrated)

@@ -155,3 +155,12 @@ def test_the_set_of_a_history_holds_the_truth(kind):
         held.append(theta in result.parameter_set)
         assert kind in result.noise.found and [0.5, 0.5] not in result.parameter_set
     assert sum(held) >= 7
+
+
+def test_rounding_survives_a_change_of_units_and_a_stray_value():
+    pounds = np.rint(np.random.default_rng(0).normal([26.5, 40.5], 0.2, (30, 2)))
+    kilograms = (0.45359237 * pounds).round(3)
+    assert rounding_steps(kilograms) == pytest.approx([0.454] * 2, abs=2e-3)
+    assert (rounding_steps(np.tile(kilograms[0], (6, 1))) >= 0.45).all()
+    pounds[3] = [26.37, 40.61]
+    assert rounding_steps(pounds) == pytest.approx([1, 1])

@@ -268,3 +268,24 @@ def test_weeks_are_shown_as_written_after_saving(tmp_path):
     changes = ilcore.load(tmp_path / "c.json")
     assert "row 20 (2025-W21)" in str(changes)
     assert changes.plot().axes[-1].get_xticklabels()[0].get_text() == "2025-W01"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("week,item,made,cost\n1,a,12,30.7\n1,b,7,14.3\n2,a,12,31.4\n2,b,7,14.6", "could be in"),
+        (
+            "week,item,made,price\n1,a,11 pcs,3\n1,b,7 pcs,2\n2,a,12 pcs,3\n2,b,8 pcs,2",
+            "could be in",
+        ),
+        ("week,item,v\n51,a,1\n51,b,1\n52,a,2\n52,b,2\n1,a,3\n1,b,3", "1 comes after 52"),
+        (
+            "date,a,b\n2025-03-03,11,7\n2025-03-04,12,8\n2025-03-05,12,8\n,35,23",
+            "row 5 is the total",
+        ),
+    ],
+)
+def test_a_table_with_two_readings_is_refused(text, cause):
+    problem = ilcore.LinearProblem([[1, 1]], [4], variable_names=["a", "b"])
+    with pytest.raises(ilcore.InputError, match=cause):
+        ilcore.read_observations(("t.csv", text.encode()), problem, dates=True)

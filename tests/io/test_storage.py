@@ -73,6 +73,12 @@ def test_stored_models_still_predict():
     assert np.allclose(convex.theta, [1 / 3, 2 / 3], atol=0.01)
 
 
+def test_a_fit_of_format_4_still_opens():
+    fit = ilcore.load(STORED / "sparse-4.json")
+    assert fit.problem.A.tolist() == [[1, 0, 2], [0, 3, 0]]
+    assert fit.z == pytest.approx([0.8, 2, 1.6])
+
+
 @pytest.mark.parametrize("name", ["convex-3", "ico-3"])
 def test_fits_of_format_3_still_open(name):
     fit = ilcore.load(STORED / f"{name}.json")

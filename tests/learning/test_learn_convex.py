@@ -157,3 +157,14 @@ def convex():
 def test_refusals_name_their_cause(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("fit", [ilcore.learn, ilcore.solve_ico])
+def test_decisions_in_the_wrong_unit_get_a_warning(fit):
+    y = ca.SX.sym("y", 2)
+    load = ca.SX.sym("load")
+    problems = ilcore.ConvexProblem(y, y**2, equalities=ca.sum1(y) - load, context=load).vary(
+        [3, 6]
+    )
+    with pytest.warns(ilcore.FarObservationsWarning):
+        fit([[2000, 1000], [4000, 2000]], problems)

@@ -263,3 +263,20 @@ def test_large_netlib_models(real_data, name):
     # z is the projection exactly if it is optimal for the objective z − x.
     assert fit.status == "optimal" and fit.z - x in fit.parameter_set
     assert fit.distance <= ((x - best.x) ** 2).sum()
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e9])
+def test_a_change_of_units_changes_no_answer(transport, unit):
+    X, problem = transport
+    scaled = LinearProblem(problem.A, unit * problem.b, 0, None, problem.A_eq, unit * problem.b_eq)
+    assert ilcore.solve_il(unit * X, scaled).z / unit == pytest.approx(
+        ilcore.solve_il(X, problem).z, abs=1e-6
+    )
+
+
+def test_data_from_very_far_off_end_at_the_forward_optimum(transport):
+    problem = transport[1]
+    fit = ilcore.solve_il(-1e9 * problem.objective, problem)
+    assert problem.objective @ fit.z == pytest.approx(
+        problem.objective @ problem.solve(problem.objective)
+    )

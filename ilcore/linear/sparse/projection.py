@@ -11,7 +11,7 @@ from ilcore.core.loss import AbsoluteLoss, Loss, SquaredLoss
 from ilcore.errors import InputError, SolverError
 from ilcore.linear.sparse.region import SparseRegion
 from ilcore.numerics.lp import LinearProgram
-from ilcore.numerics.sparse.nearest import PASSABLE, nearest_point
+from ilcore.numerics.sparse.nearest import PASSABLE, is_empty, nearest_point
 from ilcore.numerics.sparse.polyhedron import Polyhedron
 from ilcore.support.checks import Array, Indices
 from ilcore.support.clock import seconds_left
@@ -21,6 +21,11 @@ from ilcore.support.progress import tick
 MAX_PIECES = 3_000_000
 # Multipliers are exact only to this share, so a pull counts as past a slope once it is that much past.
 _PULL_ROUNDING = 1e-9
+# Data this many times as far from the answer as it is large are drawn in by the second factor.
+_FAR = 1e4
+_DRAWN_IN = 1e3
+# No point is found more exactly than this share of the data's size.
+_ROUNDING = 1e-14
 
 
 class Solution(NamedTuple):
@@ -70,9 +75,16 @@ class SparseProjector(ABC):
         return None if solution is None else solution.z
 
     def solve(
-        self, on: Sequence[int] | Indices, off: Sequence[int] | Indices = (), slack: float = 0
+        self,
+        on: Sequence[int] | Indices,
+        off: Sequence[int] | Indices = (),
+        slack: float = 0,
+        cutoff: float = np.inf,
     ) -> Solution | None:
-        """The same with its multipliers; None if the pattern has no point."""
+        """The same with its multipliers; None if the pattern has no point.
+
+        It may also be None if the pattern has none whose excess is below the ``cutoff``.
+        """
         seconds_left()
         tick()
         region = self.region
@@ -81,7 +93,7 @@ class SparseProjector(ABC):
         tight = np.zeros(len(sides), bool)
         tight[np.asarray(on, np.intp)] = True
         polyhedron = region.inequalities.polyhedron(sides, region.e, tight)
-        answer = self._minimise(polyhedron)
+        answer = self._minimise(polyhedron, cutoff)
         if answer is None:
             return None
         z, on_rows, on_bounds = answer
@@ -94,7 +106,7 @@ class SparseProjector(ABC):
         )
 
     @abstractmethod
-    def _minimise(self, polyhedron: Polyhedron) -> tuple[Array, Array, Array] | None:
+    def _minimise(self, polyhedron: Polyhedron, cutoff: float) -> tuple[Array, Array, Array] | None:
         """The best point, and the multipliers of the rows and of the bounds, in the loss's units."""
 
     @abstractmethod
@@ -111,20 +123,33 @@ class SparseSquaredProjector(SparseProjector):
 
     loss: SquaredLoss
 
-    def _minimise(self, polyhedron: Polyhedron) -> tuple[Array, Array, Array] | None:
+    def _minimise(self, polyhedron: Polyhedron, cutoff: float) -> tuple[Array, Array, Array] | None:
         loss = self.loss
         scales = np.sqrt(loss.weights.min() / loss.weights)
         around, lengths = polyhedron.around(loss.mean, scales)
-        size = np.minimum(np.abs(loss.mean).max(), np.abs(self.region.inside).max())
-        nearest = nearest_point(around, self.region.tolerance(np.array([size])) / (2 * PASSABLE))
+        size = min(np.abs(loss.mean).max(), np.abs(self.region.inside).max())
+        tolerance = self.region.tolerance(np.array([size])) / (2 * PASSABLE)
+        nearest = nearest_point(around, max(tolerance, _ROUNDING * np.abs(loss.mean).max()))
         if nearest is None:
             return None
         z = loss.mean + scales * nearest.x
         # Going back from those coordinates leaves rounding, which a bound that binds should not show.
         z = np.where(nearest.x <= around.lower, polyhedron.lower, z)
         z = np.where(nearest.x >= around.upper, polyhedron.upper, z)
+        distance = np.abs(loss.mean - z).max()
+        if distance > _FAR * max(np.abs(z).max(), self.region.unit):
+            return self._from_nearer(polyhedron, z, distance / _DRAWN_IN)
         unit = 2 * loss.count * loss.weights.min()
         return z, unit * nearest.on_rows / lengths, unit * nearest.on_bounds / scales
+
+    def _from_nearer(
+        self, polyhedron: Polyhedron, z: Array, reach: float
+    ) -> tuple[Array, Array, Array] | None:
+        """Data far from z leave rounding of their own size. A point on the way has the same answer."""
+        nearer = SparseSquaredProjector(self.region, self.loss.drawn_in(z, reach))
+        answer = nearer._minimise(polyhedron, np.inf)
+        growth = _DRAWN_IN * self.loss.count
+        return answer and (answer[0], growth * answer[1], growth * answer[2])
 
     def response(self, columns: Indices, pull: Array) -> Array:
         loss = self.loss
@@ -158,24 +183,38 @@ class SparseAbsoluteProjector(SparseProjector):
         self._unit = loss.count * loss.weights.min()
         slopes = loss.weights[self._variable] * (2 * piece - loss.counts[self._variable])
         self._cost = slopes / self._unit
-        columns = sparse.csc_array(whole.rows)[:, self._variable]
-        self._program = LinearProgram(columns, 0.0, unit=region.unit)
+        self._columns = sparse.csc_array(whole.rows)[:, self._variable]
+        self._program = LinearProgram(self._columns, 0.0, unit=region.unit)
 
-    def _minimise(self, polyhedron: Polyhedron) -> tuple[Array, Array, Array] | None:
+    def _minimise(self, polyhedron: Polyhedron, cutoff: float) -> tuple[Array, Array, Array] | None:
         rows, row_lower, row_upper, lower, upper = polyhedron
         if (lower > upper + self.region.tolerance(self._origin)).any():
             return None
         at_origin = rows @ self._origin
-        self._program.set_row_bounds(row_lower - at_origin, row_upper - at_origin)
+        sides = (row_lower - at_origin, row_upper - at_origin)
         bounds = (lower, np.maximum(lower, upper))
-        fills = [np.clip(bound[self._variable], *self._ends) - self._starts for bound in bounds]
+        fills = (self._fill(bounds[0]), self._fill(bounds[1]))
+        self._program.set_row_bounds(*sides)
         self._program.set_bounds(*fills)
-        best = self._program.minimize(self._cost)
+        self._program.set_cutoff((cutoff - self.loss.excess(self._origin)) / self._unit)
+        try:
+            best = self._program.minimize(self._cost)
+        except SolverError:
+            # HiGHS stalls on a pattern that only just has no point, which its presolve sees.
+            self._program = LinearProgram(self._columns, 0.0, unit=self.region.unit)
+            if is_empty(polyhedron, self.region.unit):
+                return None
+            afresh = LinearProgram(self._columns, *sides, *fills, self.region.unit, presolve=True)
+            best = afresh.minimize(self._cost)
         if best is None:
             return None
         z = self._origin + np.bincount(self._variable, best.x, len(lower))
         on_rows = self._unit * best.row_duals
         return np.clip(z, *bounds), on_rows, self._on_bounds(z, on_rows @ rows)
+
+    def _fill(self, x: Array) -> Array:
+        """How much of each piece lies between the origin and x."""
+        return np.clip(x[self._variable], *self._ends) - self._starts
 
     def _on_bounds(self, z: Array, pull: Array) -> Array:
         """The least that the bounds must add to the pull for it to be a subgradient of the loss at z."""

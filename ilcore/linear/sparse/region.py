@@ -83,7 +83,7 @@ class SparseRegion(Region):
     @cached_property
     def _bases(self) -> tuple[Array, Array]:
         """Only the methods that take up to 1,000 variables ask for these."""
-        return split_space(self.hull_rows.toarray())
+        return split_space(self.hull.rows.toarray())
 
     @property
     def equalities(self) -> Array:  # type: ignore[override]

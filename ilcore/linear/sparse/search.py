@@ -117,9 +117,10 @@ class SparseSearch:
 
     def _solve(self, chosen: tuple[int, ...]) -> Solution | None:
         on = np.append(self.goal.inherited, self.relevant[list(chosen)]).astype(np.intp)
+        cutoff = math.inf if self.best is None else self.best.excess
         if not self.goal.exact or len(chosen) < self.needed:
-            return self.projector.solve(on)
-        return self.projector.solve(on, np.delete(self.relevant, chosen), self.goal.slack)
+            return self.projector.solve(on, cutoff=cutoff)
+        return self.projector.solve(on, np.delete(self.relevant, chosen), self.goal.slack, cutoff)
 
     def _is_beaten(self, bound: float) -> bool:
         return self.best is not None and bound >= self.best.excess * (1 - _GAP)

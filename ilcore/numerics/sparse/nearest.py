@@ -70,7 +70,7 @@ def nearest_point(polyhedron: Polyhedron, tolerance: float) -> Nearest | None:
     for thorough, steps in ((False, _QUICK_STEPS), (True, _MOST_STEPS)):
         iterate = shortest_iterate(scaled, thorough)
         if scaled.violation(iterate.x) > _NEARLY_FEASIBLE:
-            if _is_empty(polyhedron, unit):
+            if is_empty(polyhedron, unit):
                 return None
             break
         multipliers = np.append(iterate.on_rows, iterate.on_bounds)
@@ -80,12 +80,13 @@ def nearest_point(polyhedron: Polyhedron, tolerance: float) -> Nearest | None:
     found = found or method.run(start / unit, np.zeros(len(method.low)), _COLD_PENALTY, _MOST_STEPS)
     if found is not None:
         return Nearest(*(unit * part for part in found))
-    if _is_empty(polyhedron, unit):
+    if is_empty(polyhedron, unit):
         return None
     raise SolverError("A projection did not converge: the constraints are too ill-conditioned.")
 
 
-def _is_empty(polyhedron: Polyhedron, unit: float) -> bool:
+def is_empty(polyhedron: Polyhedron, unit: float) -> bool:
+    """By HiGHS, for a polyhedron whose numbers are of about this size."""
     program = LinearProgram(*polyhedron, unit=min(unit, 1.0), presolve=True)
     return program.minimize(np.zeros(len(polyhedron.lower))) is None
 
@@ -167,7 +168,8 @@ class _MethodOfMultipliers:
             if not is_exact:
                 moving = np.flatnonzero((after != 0) | (pushes != 0))
                 ends = (at_low[moving] - change[moving], at_high[moving] - change[moving])
-                length = _step_length((x + move) @ step, step @ step, *ends, rates[moving], penalty)
+                slope = float((x + move) @ step)
+                length = _step_length(slope, float(step @ step), *ends, rates[moving], penalty)
             move += length * step
             change += length * rates
             if is_exact or self._factorisations >= self._budget:

@@ -5,7 +5,7 @@ import scipy
 from scipy import sparse
 
 from ilcore.numerics.cones import RANK_TOLERANCE
-from ilcore.numerics.matrices import independent_rows, normalise_rows
+from ilcore.numerics.matrices import as_dense, independent_rows, normalise_rows
 from ilcore.numerics.sparse.saddle_point import SaddlePoint
 from ilcore.support.checks import Array
 from ilcore.support.clock import seconds_left
@@ -76,7 +76,7 @@ def rank(rows: sparse.csr_array) -> int:
     core = normalise_rows(core)[0]
     short, long = sorted(core.shape)
     if short * short * long <= _MOST_DENSE_WORK and short * long <= _MOST_DENSE_ENTRIES:
-        return pivots + int((scipy.linalg.svdvals(core.toarray()) > RANK_TOLERANCE).sum())
+        return pivots + int((scipy.linalg.svdvals(as_dense(core)) > RANK_TOLERANCE).sum())
     if core.shape[0] > core.shape[1]:
         core = sparse.csr_array(core.T)
     return pivots + int(independent_rows(core).sum())
