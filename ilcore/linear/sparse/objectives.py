@@ -5,6 +5,7 @@ By Moreau's decomposition, a vector's projection on the cone is what its project
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -70,9 +71,10 @@ class SparseSignedSet(SignedSet):
             and cone.violation(direction) <= _TOLERANCE
         ):
             return False
-        miss = length_of(self._project(target) - target)
-        if miss <= tolerance or miss > _DOUBTFUL_MISS:
-            return miss <= tolerance
+        with suppress(SolverError):
+            miss = length_of(self._project(target) - target)
+            if miss <= tolerance or miss > _DOUBTFUL_MISS:
+                return miss <= tolerance
         # Nearly dependent rows need huge weights, which only the simplex method reaches.
         box = np.maximum(cone.lower, -1.0), np.minimum(cone.upper, 1.0)
         steepest = LinearProgram(*cone[:3], *box, presolve=True).minimize(-target)
