@@ -8,7 +8,7 @@ from ilcore.core.loss import LossName
 from ilcore.core.observations import Missing, Observations
 from ilcore.core.problem import Constraints, Problem
 from ilcore.core.results import Fit, Path
-from ilcore.core.search import fit_il, hierarchy, search_gil, search_il, search_step
+from ilcore.core.search import DEFAULT_SLACK, fit_il, hierarchy, search_gil, search_il, search_step
 from ilcore.support.checks import Vector, as_count, as_number
 from ilcore.support.clock import OutOfTime, time_limited
 
@@ -77,7 +77,7 @@ def solve_gil(
     relevant: Constraints | None = None,
     preferred: Constraints = (),
     omega: float | None = None,
-    slack: float = 1e-4,
+    slack: float = DEFAULT_SLACK,
     *,
     loss: LossName = "l2",
     weights: Vector | None = None,

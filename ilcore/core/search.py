@@ -11,8 +11,13 @@ from ilcore.errors import InfeasibleError, InputError
 from ilcore.support.checks import as_count, as_number, listed
 from ilcore.support.clock import OutOfTime
 
+
+class _Default(float):
+    """A number that the caller did not choose."""
+
+
 # GIL's default slack suits ordinary numbers. In huge or tiny ones it becomes as many binding tolerances.
-_DEFAULT_SLACK = 1e-4
+DEFAULT_SLACK = _Default(1e-4)
 _SLACK_TOLERANCES = 1e3
 _FINEST = 1e-10
 
@@ -43,7 +48,7 @@ def search_gil(
     """GIL's best point, and the goal of which it is the nearest point."""
     count = as_count(r, "r", 1)
     weight = None if omega is None else as_number(omega, "omega", 0, 1)
-    if slack == _DEFAULT_SLACK and not _FINEST <= engine.tolerance <= _DEFAULT_SLACK / 3:
+    if isinstance(slack, _Default) and not _FINEST <= engine.tolerance <= slack / 3:
         slack = _SLACK_TOLERANCES * engine.tolerance
     if not 3 * engine.tolerance <= as_number(slack, "slack") < math.inf:
         raise InputError(
@@ -51,7 +56,7 @@ def search_gil(
             "below that, a slack row cannot be told from a binding one."
         )
     relevant_rows, preferred_rows = hierarchy(engine, relevant, preferred)
-    goal = Goal(relevant=relevant_rows, count=count, slack=slack, preferred=preferred_rows)
+    goal = Goal(relevant=relevant_rows, count=count, slack=float(slack), preferred=preferred_rows)
     message = f"No optimal point binds exactly r = {count} relevant constraints"
     if count > len(relevant_rows):
         raise InfeasibleError(f"{message}: only {len(relevant_rows)} can bind at all.")

@@ -11,7 +11,7 @@ from ilcore.core.loss import LossName
 from ilcore.core.observations import Observations
 from ilcore.core.problem import Constraints
 from ilcore.core.results import Fit
-from ilcore.core.search import hierarchy, search_gil, search_il, search_step
+from ilcore.core.search import DEFAULT_SLACK, hierarchy, search_gil, search_il, search_step
 from ilcore.errors import InfeasibleError, InputError
 from ilcore.linear.models import big_m, inverse_model, switched_rows, unit_length
 from ilcore.linear.problem import LinearProblem
@@ -27,7 +27,7 @@ def pyomo_model(
     relevant: Constraints | None = None,
     preferred: Constraints = (),
     omega: float | None = None,
-    slack: float = 1e-4,
+    slack: float = DEFAULT_SLACK,
     loss: LossName = "l2",
     weights: Vector | None = None,
     max_distance: float | None = None,

@@ -74,3 +74,11 @@ def test_convex_problems_in_any_unit(name, unit):
     fit = ilcore.solve_il(unit * np.array(optimum), problem)
     assert fit.theta == pytest.approx([3 / 7, 4 / 7], abs=1e-4)
     assert fit.parameter_set.dimension == 0
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e12])
+def test_gils_default_slack_follows_the_units_and_a_given_one_does_not(unit):
+    strip = ilcore.LinearProblem([[1], [-1]], [unit, -2 * unit])
+    assert ilcore.solve_gil([unit], strip, 1).z == pytest.approx([unit])
+    with pytest.raises(ilcore.IlcoreError, match=r"0\.0001 away|slack must be"):
+        ilcore.solve_gil([unit], strip, 1, slack=1e-4)

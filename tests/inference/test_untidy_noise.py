@@ -162,5 +162,6 @@ def test_rounding_survives_a_change_of_units_and_a_stray_value():
     kilograms = (0.45359237 * pounds).round(3)
     assert rounding_steps(kilograms) == pytest.approx([0.454] * 2, abs=2e-3)
     assert (rounding_steps(np.tile(kilograms[0], (6, 1))) >= 0.45).all()
+    assert rounding_steps(np.array([[5.0]] * 29 + [[6.0]])) == [1]
     pounds[3] = [26.37, 40.61]
     assert rounding_steps(pounds) == pytest.approx([1, 1])

@@ -59,10 +59,10 @@ def _converted_step(row: Array, precision: float) -> float:
     return float(steps[misses <= precision].max(initial=0))
 
 
-def _is_multiple(X: Array, steps: Array | float) -> Mask:
+def _is_multiple(X: Array, steps: Array | float, most_strays: Array | float = 0.0) -> Mask:
     multiples = X / steps
     strays = np.count_nonzero(np.abs(multiples - np.rint(multiples)) > _OFF_GRID, axis=0)
-    return strays <= _MOST_STRAYS * np.count_nonzero(np.nan_to_num(X), axis=0)
+    return strays <= most_strays * np.count_nonzero(np.nan_to_num(X), axis=0)
 
 
 def _round_step(X: Array, leading_digits: tuple[float, ...]) -> Array:
@@ -72,7 +72,9 @@ def _round_step(X: Array, leading_digits: tuple[float, ...]) -> Array:
     for digit in range(_DIGITS):
         for leading in leading_digits:
             step = leading * 10.0 ** (np.floor(np.log10(largest[undecided])) - digit)
-            fits = _is_multiple(X[:, undecided], step)
+            # A few 6s among many 5s are no sign of a step of 5, so only decimal places have strays.
+            is_decimal_place = (leading == 1) & (step <= 1)
+            fits = _is_multiple(X[:, undecided], step, _MOST_STRAYS * is_decimal_place)
             steps[undecided[fits]] = step[fits]
             undecided = undecided[~fits]
     return steps
