@@ -18,6 +18,7 @@ from ilcore.linear.forward import Forward
 from ilcore.linear.listing import MAX_DENSE_ROWS, MAX_DENSE_VARIABLES, is_large, list_pyomo
 from ilcore.linear.listing import MAX_ROWS as MAX_ROWS
 from ilcore.linear.listing import MAX_VARIABLES as MAX_VARIABLES
+from ilcore.linear.listing import require_within_limits as require_within_limits
 from ilcore.linear.matrices import checked_matrix, matrix_from_record, matrix_record, with_unit_rows
 from ilcore.linear.nearby import BoxedRegion
 from ilcore.linear.optimality import Conditions
