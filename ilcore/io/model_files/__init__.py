@@ -8,6 +8,7 @@ from ilcore.io.model_files.draft import Draft, numbered_lines
 from ilcore.io.model_files.folding import fold_helpers
 from ilcore.io.model_files.lp import read_lp
 from ilcore.io.model_files.mps import read_mps
+from ilcore.io.model_files.sizes import refuse_huge_lp, refuse_huge_mps
 from ilcore.io.tables import Source, read_text
 from ilcore.linear.listing import Listing
 from ilcore.linear.problem import LinearProblem
@@ -66,8 +67,10 @@ def _parse(name: str, text: str) -> Draft:
             "Convert it with `lp_solve -parse model.lp -wfmps model.mps`."
         )
     if _LP_START.match(first):
+        refuse_huge_lp(name, text)
         return read_lp(name, text)
     if _MPS_START.match(first):
+        refuse_huge_mps(name, text)
         return read_mps(name, text)
     raise InputError(
         f"{name}, line {number}: this is neither MPS (starting with NAME or ROWS) "

@@ -77,7 +77,7 @@ class Draft:
             if name.startswith(RANGE_PREFIXES) and self._possible_ranges < MAX_ROWS:
                 self._possible_ranges += 1
             if len(self.columns) - self._possible_ranges > MAX_VARIABLES + _SPARE:
-                raise self._too_large(line, "variables")
+                raise self.too_large(line, "variables")
         return self.columns[name]
 
     def add_row(self, name: str, row: Row) -> None:
@@ -87,7 +87,7 @@ class Draft:
             raise self.fault(row.line, f"line {first} already has a row called {shown(name)}.")
         self.rows[name] = row
         if len(self.rows) > MAX_ROWS + _SPARE:
-            raise self._too_large(row.line, "rows")
+            raise self.too_large(row.line, "rows")
 
     def listing(self) -> Listing:
         """The model as a matrix, with the objective to be minimised."""
@@ -112,7 +112,8 @@ class Draft:
             integer=np.array([column.integer for column in self.columns.values()], bool),
         )
 
-    def _too_large(self, line: int, what: str) -> Fault:
+    def too_large(self, line: int, what: str) -> Fault:
+        """The error for a model that is past the limits at this line."""
         return self.fault(
             line,
             f"there are too many {what}. "
