@@ -13,6 +13,7 @@ import scipy
 
 from ilcore.core.intervals import FEWEST_OBSERVATIONS
 from ilcore.core.noise.allowance import Noise, assess_noise, sample_of
+from ilcore.core.noise.rounding import resolution
 from ilcore.core.observations import Observations, as_cells, missing_rule
 from ilcore.core.parameter_set import MOST_RANGES, ParameterSet, range_record
 from ilcore.core.problem import Problem
@@ -300,7 +301,7 @@ def _skewness(data: Array, names: Sequence[str]) -> Array:
     """Each variable's, with a warning if one is plainly more than the intervals allow for."""
     centred = data - np.nanmean(data, axis=0)
     spread = np.nanstd(data, axis=0)
-    varies = spread > 1e-12 * np.nanmax(np.abs(data), axis=0)
+    varies = spread > resolution(data)
     scores = centred / np.where(varies, spread, 1)
     skewness = np.where(varies, np.nanmean(scores * scores**2, axis=0), 0)
     # The mean's own skewness falls as 1/√K, so with enough observations none is too much.

@@ -40,17 +40,19 @@ def _nearly_held(X: Array) -> Indices:
     """The same for plans that are measured with a faint noise, which takes many short runs to show."""
     every_row = np.arange(len(X))
     spread = X.std(axis=0)
-    jumps = np.linalg.norm(np.diff(X, axis=0) / np.where(spread > 0, spread, 1.0), axis=1)
+    spread[spread == 0] = 1.0
+    jumps = np.linalg.norm(np.diff(X, axis=0) / spread, axis=1)
     if len(jumps) < 2 * _FEWEST_NEAR_HOLDS:
         return every_row
-    is_new = jumps > _JUMP * np.quantile(jumps, _LEAST_HELD_SHARE)
+    least_jump = _JUMP * np.quantile(jumps, _LEAST_HELD_SHARE)
+    is_new = jumps > least_jump
     starts = np.append(0, np.flatnonzero(is_new) + 1)
     if len(starts) < _FEWEST_NEAR_HOLDS or len(X) / len(starts) > _LONGEST_NEAR_HOLD:
         return every_row
     is_sharp = np.median(jumps[is_new]) > _JUMP**2 / 2 * np.median(jumps[~is_new])
     # Rows that move between a few tight groups jump as sharply, but come back to where they were.
-    plans = X[starts[:_MOST_COMPARED]] / np.where(spread > 0, spread, 1.0)
-    returns = np.mean(pdist(plans) <= _JUMP * np.quantile(jumps, _LEAST_HELD_SHARE))
+    plans = X[starts[:_MOST_COMPARED]] / spread
+    returns = np.mean(pdist(plans) <= least_jump)
     return starts if is_sharp and returns < _MOST_RETURNS else every_row
 
 

@@ -44,12 +44,12 @@ def alternate(
         is_settled, labels = np.array_equal(nearest, labels), nearest
         if centres.is_late():
             break
-        if (
-            len(points) < count
-            and refills
-            and (extra := _another_point(centres, rows, least)) is not None
-        ):
-            points, refills = np.vstack([points, extra]), refills - 1
+        extra = None
+        if len(points) < count and refills:
+            extra = _another_point(centres, rows, least)
+        if extra is not None:
+            points = np.vstack([points, extra])
+            refills -= 1
         elif is_settled:
             break
         else:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.special import chdtri, fdtrc, ndtri
 
+from ilcore.core.noise.rounding import resolution
 from ilcore.support.checks import Array, Mask
 
 # A test looks this far to each side, which keeps the whole search linear in K.
@@ -27,7 +28,7 @@ _CAUTION = 0.5
 
 def varying(X: Array) -> Mask:
     """Which columns differ by more than rounding."""
-    return np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0)
+    return np.ptp(X, axis=0) > resolution(X)
 
 
 def untied(X: Array, rng: np.random.Generator) -> Array:

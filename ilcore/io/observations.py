@@ -19,6 +19,8 @@ from ilcore.support.checks import Array, listed, warn
 
 # A sum of fewer values than this may be a coincidence.
 _FEWEST_SUMMED = 3
+# A total is written to about six figures.
+_SUM_ROUNDING = 1e-6
 
 
 def read_observations(
@@ -94,7 +96,7 @@ def _refuse_total(table: Table, values: Array) -> None:
     """A last row of column sums need not be labelled as one."""
     others = values[:-1]
     has_terms = np.count_nonzero(np.nan_to_num(others), axis=0).max() >= _FEWEST_SUMMED
-    if has_terms and np.allclose(values[-1], np.nansum(others, axis=0), rtol=1e-6, atol=0):
+    if has_terms and np.allclose(values[-1], np.nansum(others, axis=0), rtol=_SUM_ROUNDING, atol=0):
         raise InputError(
             f"{table.name}, row {table.lines[-1]} is the total of the rows above it, not a record. Remove it."
         )

@@ -55,11 +55,10 @@ class LinearEngine(Engine):
         self.patterns = Patterns(problem, loss)
         self.tolerance = problem.region.tolerance(loss.mean)
         is_far = self.tolerance > 10 * problem.region.tolerance(problem.region.inside)
-        if (
-            is_far
-            and not problem.is_large
-            and (nearest := self.patterns.projector.project(())) is not None
-        ):
+        nearest = None
+        if is_far and not problem.is_large:
+            nearest = self.patterns.projector.project(())
+        if nearest is not None:
             # The answer may be far smaller than the data, and it is there that rows bind.
             self.tolerance = problem.region.tolerance(nearest)
             self._draw_in(nearest)

@@ -73,7 +73,8 @@ class BoxedRegion:
             for row in possible.tolist():
                 if binds[row]:
                     continue
-                if (x := self._lowest(self.region.row(row))) is None:
+                x = self._lowest(self.region.row(row))
+                if x is None:
                     return ()
                 binds |= G @ x - h <= self._room
                 if not binds[row]:

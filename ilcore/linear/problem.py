@@ -39,6 +39,7 @@ from ilcore.support.checks import (
     by_name,
     listed,
     lookup,
+    positions,
     require_finite,
 )
 from ilcore.support.text import Printable, printable
@@ -216,8 +217,9 @@ class LinearProblem(Printable, Shared, Problem):
         )
         for axis, (kind, wanted) in enumerate([("row", rows), ("column", self.variable_names)]):
             if labels := _labels(table, axis):
-                position = {label: k for k, label in reversed(list(enumerate(labels)))}
-                if missing := [name for name in wanted if name not in position]:
+                position = positions(labels)
+                missing = [name for name in wanted if name not in position]
+                if missing:
                     raise InputError(f"{what} has no {kind} called {listed(missing)}.")
                 matrix = matrix.take([position[name] for name in wanted], axis)
         if self.is_large:

@@ -24,6 +24,14 @@ from ilcore.support.clock import seconds_left
 from ilcore.support.threads import cached_property
 
 _MOST_DENSE = 60
+# A row binds within this many units, plus this share of the point's size.
+_TOLERANCE = 1e-7
+_ROUNDING = 1e-12
+# A point that has this much slack in every row, found to this accuracy, shows that there is an interior.
+_ROOM = 1e-4
+_ROOM_ACCURACY = 1e-8
+# So far out that the binding tolerance reaches this, such a slack proves nothing.
+_MOST_TOLERANCE = 1e-5
 
 
 class Region:
@@ -62,7 +70,7 @@ class Region:
 
     def tolerance(self, z: Array) -> float:
         """The distance within which a row binds at z: 1e-7, plus rounding at z's size."""
-        return 1e-7 * self.unit + 1e-12 * magnitude(z)
+        return _TOLERANCE * self.unit + _ROUNDING * magnitude(z)
 
     def violation(self, z: Array) -> float:
         """The distance from z to the constraint that it misses most."""
@@ -132,12 +140,12 @@ class Region:
         if not implied and not len(self.E) and smallest(np.vecdot(self.G, self.G)):
             self.equalities = self.hull_rows = self.E
             self.directions, self.live = identity(len(origin)), np.arange(len(self.G))
-            point = some_point(self.G, self.h + 1e-4 * self.unit, 1e-8 * self.unit)
+            point = some_point(self.G, self.h + _ROOM * self.unit, _ROOM_ACCURACY * self.unit)
             self.inside = origin if point is None else point
-            return point is not None and self.tolerance(point) < 1e-5 * self.unit
+            return point is not None and self.tolerance(point) < _MOST_TOLERANCE * self.unit
         origin = self._set_hull(implied, origin)
         unit, lengths = unit_rows(self.G[self.live] @ self.directions.T)
-        needed = (self.h - self.G @ origin)[self.live] + 1e-4 * self.unit
+        needed = (self.h - self.G @ origin)[self.live] + _ROOM * self.unit
         step = some_point(unit, needed / lengths, self.tolerance(origin) / 10)
         self.inside = origin if step is None else origin + step @ self.directions
         return step is not None and self.violation(self.inside) <= self.tolerance(origin)
@@ -152,7 +160,7 @@ class Region:
         G, h, E, e = self.G, self.h, self.E, self.e
         found = None
         with suppress(SolverError):  # HiGHS can stall on a region that is all but empty
-            found = relative_interior(G, h, E, e, 1e-7 * self.unit)
+            found = relative_interior(G, h, E, e, _TOLERANCE * self.unit)
         if found is None:
             x, violation, proof = least_violation(G, h, E, e, self.unit)
             if violation > self.tolerance(x) / 2 and proof:
@@ -162,7 +170,7 @@ class Region:
             # Rounding in the model leaves it just short of a point, so the rows give way by that.
             if self.violation(x) <= self.tolerance(x):
                 self.h, self.e = np.minimum(h, G @ x), E @ x
-                found = relative_interior(G, self.h, E, self.e, 1e-7 * self.unit)
+                found = relative_interior(G, self.h, E, self.e, _TOLERANCE * self.unit)
         if found is None:
             raise SolverError("No point of the region was found, nor a proof that it has none.")
         return found

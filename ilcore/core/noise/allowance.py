@@ -22,6 +22,7 @@ _MOST_CELLS = 2_000_000
 _RUNS = 10
 # Rounding is allowed for once half a step is this share of the mean's standard error.
 _TELLING_ROUNDING = 0.25
+# One-sided noise is named only if fewer variables than this would keep to one side by chance.
 _MOST_BY_CHANCE = 0.1
 
 

@@ -19,10 +19,13 @@ _MOST_GAP_SHARE = 0.5
 # Over the root of the sample size, the second number allows for the error of that ratio.
 _FLAT_MEAN = 3**0.5
 _MEAN_ERROR = 1.5
+# The share of the margin that is kept toward a constraint that the data come right up to.
 _CROWDED_MARGIN = 0.3
 # The decision may lie this share of the data's range beyond it, and more in a small sample.
 _LEAST_MARGIN = 0.5
 _SMALL_SAMPLE_MARGIN = 7.0
+# A slack below this share of the data's size is an error of arithmetic.
+_FLOAT_ERROR = 1e-9
 
 
 class Walls(NamedTuple):
@@ -53,11 +56,13 @@ def one_sided_reach(X: Array, walls: Walls, steps: Array, counts: Array) -> tupl
     normals = walls.normals[np.flatnonzero(is_near)]
     slacks = at_mean[is_near] + (normals @ deviations.T).T
     # Fine rounding can take a feasible decision just outside.
-    rounding = np.minimum(steps / 2, deviations.std(axis=0) / 4) + 1e-9 * (np.abs(mean) + spread)
+    rounding = np.minimum(steps / 2, deviations.std(axis=0) / 4) + _FLOAT_ERROR * (
+        np.abs(mean) + spread
+    )
     allowed = abs(normals) @ rounding
 
     is_outside = slacks < -allowed
-    is_wall = slacks.max(axis=0) > allowed + 1e-9 * np.abs(mean).max()
+    is_wall = slacks.max(axis=0) > allowed + _FLOAT_ERROR * np.abs(mean).max()
     if is_outside.any(axis=1).mean() > _MOST_OUTSIDE:
         # Some constraints are broken freely, but others, such as x ≥ 0, may never be.
         is_wall &= ~is_outside.any(axis=0) & _is_crowded(slacks, counts.min())
@@ -76,7 +81,7 @@ def _is_crowded(slacks: Array, count: float) -> Array:
     Under a flat density, the least value over the median is Beta(1, K/2 − 1).
     """
     share = min(1 - _MISS ** (1 / max(count / 2 - 1, 1)), _MOST_GAP_SHARE)
-    rounding = 1e-9 * np.ptp(slacks, axis=0)
+    rounding = _FLOAT_ERROR * np.ptp(slacks, axis=0)
     is_reached = slacks.min(axis=0) <= share * np.median(slacks, axis=0) + rounding
     most_mean = (_FLAT_MEAN + _MEAN_ERROR / np.sqrt(count)) * slacks.std(axis=0)
     return is_reached & (slacks.mean(axis=0) <= most_mean)

@@ -19,6 +19,13 @@ _FEWEST_DIGITS_STEPS = 500
 _MULTIPLES = np.arange(5, 101)
 # With at least this many rows for each distinct value, the values lie on a grid.
 _ROWS_PER_VALUE = 3
+# Arithmetic on floats leaves errors of up to this share of a column's largest value.
+_FLOAT_ERROR = 1e-12
+
+
+def resolution(X: Array) -> Array:
+    """For each column, the difference below which two values count as equal. NaN is a missing cell."""
+    return _FLOAT_ERROR * np.nanmax(np.abs(X), axis=0)
 
 
 def rounding_steps(X: Array) -> Array:
@@ -26,8 +33,8 @@ def rounding_steps(X: Array) -> Array:
 
     A constant column shows little of its step, and takes it from the rest of the table.
     """
-    largest = np.nanmax(np.abs(X), axis=0)
-    varies = np.nanmax(X, axis=0) - np.nanmin(X, axis=0) > 1e-12 * largest
+    spread = np.nanmax(X, axis=0) - np.nanmin(X, axis=0)
+    varies = spread > resolution(X)
     steps = np.zeros(X.shape[1])
     if not varies.any():
         steps[:] = _common_step(np.nanmax(X, axis=0))
@@ -83,7 +90,7 @@ def _round_step(X: Array, leading_digits: tuple[float, ...]) -> Array:
 def _lattice_step(X: Array) -> Array:
     """A step such as a dozen, or a whole unit after a change of units: the least gap, if values repeat."""
     gaps = np.diff(np.sort(X, axis=0), axis=0)
-    is_repeat = gaps <= 1e-12 * np.nanmax(np.abs(X), axis=0)
+    is_repeat = gaps <= resolution(X)
     least = np.nanmin(np.where(is_repeat, np.inf, gaps), axis=0)
     repeats = np.count_nonzero(is_repeat, axis=0)
     is_coarse = repeats >= (1 - 1 / _ROWS_PER_VALUE) * np.count_nonzero(~np.isnan(X), axis=0)

@@ -10,6 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ilcore.core.noise.rounding import resolution
 from ilcore.support.checks import Array
 
 # The chance that each of the three tests takes independent rows for correlated ones.
@@ -35,7 +36,7 @@ def effective_counts(X: Array) -> tuple[Array, bool]:
     counts = np.count_nonzero(~np.isnan(X), axis=0).astype(float)
     centred = _centred(X)
     squares = np.square(centred).sum(axis=0)
-    varies = squares > counts * np.square(1e-12 * np.nanmax(np.abs(X), axis=0))
+    varies = squares > counts * np.square(resolution(X))
     if not varies.any():
         return counts, False
     scores = centred[:, varies] / np.sqrt(squares[varies])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ilcore.numerics.matrices import row_lengths
 from ilcore.support.checks import Array, Mask
 
 
@@ -26,7 +27,7 @@ class Polyhedron(NamedTuple):
     def around(self, origin: Array, scales: Array) -> "tuple[Polyhedron, Array]":
         """In the coordinates (x − origin) / scales, with unit rows; and what each row was divided by."""
         rows = sparse.csr_array(self.rows * scales)
-        lengths = np.sqrt((rows * rows).sum(axis=1))
+        lengths = row_lengths(rows)
         lengths[lengths == 0] = 1.0
         values = self.rows @ origin
         moved = Polyhedron(
